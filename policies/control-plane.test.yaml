@@ -3,6 +3,7 @@ x-callers:
   - &admin {authenticator: authority, claims: {sub: "user:ada", tenants: {acme: [admin]}}}
   - &developer {authenticator: authority, claims: {sub: "user:dev", tenants: {acme: [developer], example-org: [developer]}}}
   - &reader {authenticator: authority, claims: {sub: "user:rory", tenants: {acme: [readonly], globex: [owner]}}}
+  - &apps-only {authenticator: authority, claims: {sub: client_1, tenants: {acme: [admin]}, limit: [apps]}}
 
 tests:
   - {name: nothing is public, request: GET /v1/orgs/acme, expect: unauthorized}
@@ -11,6 +12,7 @@ tests:
   - {name: each with its own role, request: POST /v1/orgs/acme/apps, <<: *reader, expect: insufficient_scope}
 
   - {name: an owner has billing, request: PUT /v1/orgs/acme/billing, <<: *owner, expect: allow}
+  - {name: to read as well, request: GET /v1/orgs/acme/billing, <<: *owner, expect: allow}
   - {name: an admin does not, request: GET /v1/orgs/acme/billing, <<: *admin, expect: insufficient_scope}
   - {name: an admin runs the org, request: PATCH /v1/orgs/acme, <<: *admin, expect: allow}
   - {name: and its members, request: PUT /v1/orgs/acme/members/dev, <<: *admin, expect: allow}
@@ -36,6 +38,32 @@ tests:
   - {name: an admin has exec, request: POST /v1/orgs/acme/exec, <<: *admin, expect: allow}
   - {name: routes do not imply IPv4, request: POST /v1/orgs/acme/ipv4, <<: *developer, expect: insufficient_scope}
   - {name: an admin allocates IPv4, request: POST /v1/orgs/acme/ipv4, <<: *admin, expect: allow}
+  - {name: routes do not imply ports, request: POST /v1/orgs/acme/ports, <<: *developer, expect: insufficient_scope}
+  - {name: an admin changes ports, request: DELETE /v1/orgs/acme/ports/1, <<: *admin, expect: allow}
+
+  # What has only a write permission is read with its neighbour's.
+  - {request: GET /v1/orgs/acme/deploys/1, <<: *reader, expect: allow}
+  - {request: GET /v1/orgs/acme/rollbacks, <<: *reader, expect: allow}
+  - {request: GET /v1/orgs/acme/ipv4, <<: *reader, expect: allow}
+  - {request: GET /v1/orgs/acme/ports/1, <<: *reader, expect: allow}
+  - {request: POST /v1/orgs/acme/rollbacks, <<: *reader, expect: insufficient_scope}
+  - {request: GET /v1/orgs/acme/deploys, <<: *apps-only, expect: insufficient_scope}
+  - {request: GET /v1/orgs/acme/rollbacks, <<: *apps-only, expect: insufficient_scope}
+  - {request: GET /v1/orgs/acme/ipv4, <<: *apps-only, expect: insufficient_scope}
+  - {request: GET /v1/orgs/acme/ports, <<: *apps-only, expect: insufficient_scope}
+
+  # A permission reaches one item, and nothing that is nested in it.
+  - {request: GET /v1/orgs/acme/apps/1, <<: *reader, expect: allow}
+  - {request: GET /v1/orgs/acme/apps/1/secrets/db/material, <<: *reader, expect: forbidden}
+  - {request: GET /v1/orgs/acme/secrets/prod/db/material, <<: *reader, expect: forbidden}
+  - {request: GET /v1/orgs/acme/envs/1/exec, <<: *reader, expect: forbidden}
+  - {request: GET /v1/orgs/acme/logs/1/exec, <<: *reader, expect: forbidden}
+  - {request: GET /v1/orgs/acme/members/dev/secrets, <<: *reader, expect: forbidden}
+  - {request: POST /v1/orgs/acme/routes/1/ipv4, <<: *developer, expect: forbidden}
+  - {request: POST /v1/orgs/acme/deploys/1/exec, <<: *developer, expect: forbidden}
+  - {request: POST /v1/orgs/acme/rollbacks/1/exec, <<: *developer, expect: forbidden}
+  - {request: GET /v1/orgs/acme/ipv4/1/billing, <<: *admin, expect: forbidden}
+  - {request: GET /v1/orgs/acme/ports/1/billing, <<: *admin, expect: forbidden}
 
   - {name: a node administers nodes, request: POST /v1/nodes/1/heartbeat, authenticator: nodes, claims: {sub: n1, role: node}, expect: allow}
   - {name: an owner does not, request: POST /v1/nodes/1/heartbeat, <<: *owner, expect: unauthorized}

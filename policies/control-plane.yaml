@@ -36,8 +36,8 @@ roles:
   admin:
     inherits: developer
     permissions: [orgs:admin, apps:write, envs:write, releases:write, exec:write, ipv4:write,
-                  secrets:read-material]
-  owner: {inherits: admin, permissions: billing}
+                  ports:write, secrets:read-material]
+  owner: {inherits: admin, permissions: [billing:read, billing:write]}
   node: {permissions: nodes:admin}
 
 tenancy:
@@ -52,9 +52,19 @@ routes:
   - {path: "/v1/orgs/{org_id}", <<: *read, permission: orgs:read}
   - {path: "/v1/orgs/{org_id}", <<: *write, permission: orgs:admin}
 
-  # apps, envs, releases, routes, volumes, billing, deploys, rollbacks, ipv4
+  # apps, envs, releases, routes, volumes, billing
   - {path: "/v1/orgs/{org_id}/{kind}/**", <<: *read, permission: "{kind}:read"}
   - {path: "/v1/orgs/{org_id}/{kind}/**", <<: *write, permission: "{kind}:write"}
+
+  # These have no read permission of their own.
+  - {path: "/v1/orgs/{org_id}/deploys/**", <<: *read, permission: releases:read}
+  - {path: "/v1/orgs/{org_id}/deploys/**", <<: *write, permission: deploys:write}
+  - {path: "/v1/orgs/{org_id}/rollbacks/**", <<: *read, permission: releases:read}
+  - {path: "/v1/orgs/{org_id}/rollbacks/**", <<: *write, permission: rollbacks:write}
+  - {path: "/v1/orgs/{org_id}/ipv4/**", <<: *read, permission: routes:read}
+  - {path: "/v1/orgs/{org_id}/ipv4/**", <<: *write, permission: ipv4:write}
+  - {path: "/v1/orgs/{org_id}/ports/**", <<: *read, permission: routes:read}
+  - {path: "/v1/orgs/{org_id}/ports/**", <<: *write, permission: ports:write}
 
   - {path: "/v1/orgs/{org_id}/members/**", <<: *read, permission: orgs:read}
   - {path: "/v1/orgs/{org_id}/members/**", <<: *write, permission: orgs:admin}
@@ -63,6 +73,17 @@ routes:
   - {path: "/v1/orgs/{org_id}/secrets/{name}/material/**", <<: *read, permission: secrets:read-material, audit: true}
   - {path: "/v1/orgs/{org_id}/logs/**", <<: *read, permission: logs:read, rate_limit: {requests: 120, per: 1m}}
   - {path: "/v1/orgs/{org_id}/exec/**", tenant: path.org_id, permission: exec:write, audit: true, rate_limit: {requests: 10, per: 1m}}
+
+  # A permission reaches a collection and its items, and nothing nested in an item: `envs:read` must not
+  # open envs/1/exec. Give each nested path a route of its own, as a secret's material has.
+  - {path: "/v1/orgs/{org_id}/{kind}/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/deploys/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/rollbacks/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/ipv4/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/ports/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/members/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/secrets/{id}/{nested}/**", deny: true}
+  - {path: "/v1/orgs/{org_id}/logs/{id}/{nested}/**", deny: true}
 
   # Infrastructure has no tenant, so no role held in an org counts here.
   - {path: /v1/nodes/**, authenticators: nodes, permission: nodes:admin}
