@@ -7,6 +7,7 @@ x-callers:
   - &agent {sub: agent_1, tenants: {acme: [agent]}}
   - &staging-only {<<: *viewer, permissions: [{resource: environment, action: deploy, scope: {environmentId: staging}}]}
   - &by-label {<<: *viewer, permissions: [{resource: "*", action: "*", scope: {labels: {tier: dev}}}]}
+  - &all-of-staging {sub: sam, tenant_id: acme, permissions: [{resource: "*", action: "*", scope: {environmentId: staging}}]}
 
 x-promotion: &promotion
   {environmentId: prod, separationOfDuties: true, requesterId: rita, releaseCreatorId: carl, approvers: []}
@@ -24,6 +25,7 @@ tests:
   - {name: a manager requests promotions, request: POST /api/promotion, claims: *manager, expect: allow}
   - {name: but approves none, request: POST /api/promotion/1/approve, claims: *manager, expect: insufficient_scope}
   - {name: a manager runs workflows, request: POST /api/workflow/1/execute, claims: *manager, expect: allow}
+  - {name: a viewer requests none, request: POST /api/promotion, claims: *viewer, expect: insufficient_scope}
   - {name: a deployer reads targets, request: GET /api/target, claims: *deployer, expect: allow}
   - {name: an approver does not, request: GET /api/target, claims: *approver, expect: insufficient_scope}
   - {name: an agent executes tasks, request: POST /api/task/1/execute, authenticator: agents, claims: *agent, expect: allow}
@@ -39,6 +41,24 @@ tests:
   - {name: labels that match allow, request: POST /api/environment/qa/rollback, claims: *by-label, resource: {labels: {tier: dev, region: eu}}, expect: allow}
   - {name: other labels do not, request: POST /api/environment/prod/deploy, claims: *by-label, resource: {labels: {tier: prod}}, expect: insufficient_scope}
   - {name: nor does a route without labels, request: DELETE /api/release/1, claims: *by-label, expect: insufficient_scope}
+  - {name: a scoped grant reads its environment, request: GET /api/environment/staging, claims: *all-of-staging, resource: {}, expect: allow}
+  - {name: updates it, request: PUT /api/environment/staging, claims: *all-of-staging, resource: {}, expect: allow}
+  - {name: and deletes it, request: DELETE /api/environment/staging, claims: *all-of-staging, resource: {}, expect: allow}
+  - {name: but reads no other, request: GET /api/environment/prod, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: updates no other, request: PATCH /api/environment/prod, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: and deletes no other, request: DELETE /api/environment/prod, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: labels that match allow an update, request: PUT /api/environment/qa, claims: *by-label, resource: {labels: {tier: dev}}, expect: allow}
+  - {name: other labels allow none, request: PUT /api/environment/prod, claims: *by-label, resource: {labels: {tier: prod}}, expect: insufficient_scope}
+  - {name: a viewer reads an environment, request: GET /api/environment/prod, claims: *viewer, resource: {}, expect: allow}
+  - {name: and does not update it, request: PUT /api/environment/prod, claims: *viewer, expect: insufficient_scope}
+  - {name: a scoped grant promotes to its environment, request: POST /api/promotion, body: {environmentId: staging}, claims: *all-of-staging, expect: allow}
+  - {name: not to another, request: POST /api/promotion, body: {environmentId: prod}, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: nor to one in the query, request: "POST /api/promotion?environmentId=prod", body: {environmentId: staging}, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: nor to none, request: POST /api/promotion, body: {}, claims: *all-of-staging, expect: insufficient_scope}
+  - {name: it approves in its environment, request: POST /api/promotion/1/approve, claims: *all-of-staging, resource: {<<: *promotion, environmentId: staging}, expect: allow}
+  - {name: and in no other, request: POST /api/promotion/1/approve, claims: *all-of-staging, resource: *promotion, expect: insufficient_scope}
+  - {name: an approver lists promotions, request: GET /api/promotion, claims: *approver, expect: allow}
+  - {name: a scoped grant does not list them all, request: GET /api/promotion, claims: *all-of-staging, expect: insufficient_scope}
   - name: a scope of "*" is no limit
     request: DELETE /api/release/1
     claims: {<<: *viewer, permissions: [{resource: release, action: delete, scope: "*"}]}

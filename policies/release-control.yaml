@@ -9,7 +9,11 @@ store: ${STORE:-sqlite:release-control.db}
 errors: {format: envelope}
 identity: {claims: [email, name]}
 
-# People log in by the code flow. Agents enrol for a certificate, and get tokens that are bound to it.
+# People log in by the code flow. A login keeps the ID token's subject, name and email, and not its
+# `tenant_id`, `roles` or `permissions`: the tenant and roles come from `sidegate members add`. These routes
+# take the caller's only tenant, so a member of two is refused; to let them choose, write
+# `tenant: header.X-Tenant` in place of `tenant: caller`.
+# Agents enrol for a certificate, and get tokens that are bound to it.
 authority:
   url: ${PUBLIC_URL:-https://localhost:8443}
   login:
@@ -53,13 +57,27 @@ routes:
   - {path: "/api/{kind}/{id}", methods: DELETE, tenant: caller, permission: "{kind}:delete"}
   - {path: "/api/{kind}/{id}/execute", methods: POST, tenant: caller, permission: "{kind}:execute"}
 
-  # A grant scoped by `environmentId` is held against the path, one scoped by `labels` against the lookup.
-  - path: /api/environment/{environmentId}/deploy
-    <<: &on-environment {methods: POST, tenant: caller, resource: {lookup: "/api/environment/{environmentId}"}}
-    permission: environment:deploy
-  - path: /api/environment/{environmentId}/rollback
-    <<: *on-environment
-    permission: environment:rollback
+  # A scoped grant counts only on the routes from here on, which know their environment. Here `environmentId`
+  # is held against the path and `labels` against the lookup, so the environment must exist.
+  - path: /api/environment/{id}
+    <<: &on-environment
+      tenant: caller
+      attributes: {environmentId: path.id}
+      resource: {lookup: "/api/environment/{id}"}
+    methods: GET
+    permission: environment:read
+  - {path: "/api/environment/{id}", <<: *on-environment, methods: [PUT, PATCH], permission: environment:update}
+  - {path: "/api/environment/{id}", <<: *on-environment, methods: DELETE, permission: environment:delete}
+  - {path: "/api/environment/{id}/deploy", <<: *on-environment, methods: POST, permission: environment:deploy}
+  - {path: "/api/environment/{id}/rollback", <<: *on-environment, methods: POST, permission: environment:rollback}
+
+  # A new promotion has nothing to look up, so a grant scoped by `labels` cannot request one.
+  - path: /api/promotion
+    methods: POST
+    tenant: caller
+    permission: promotion:create
+    attributes: {environmentId: [body.environmentId, query.environmentId]}
+  - {path: /api/promotion, methods: GET, tenant: caller, permission: promotion:read}
 
   - path: /api/promotion/{id}/approve
     methods: POST
