@@ -54,3 +54,8 @@ tests:
   - {name: nor cancel, request: POST /api/stacks/acme/web/dev/update/1/cancel, authenticator: updates, claims: *lease, expect: unauthorized}
 
   - {name: Descope's current tenant picks the org, request: GET /api/user, authenticator: descope, claims: {<<: *mixed, dct: globex}, expect: allow, tenant: globex}
+  - {name: a role in Descope's project is none in a tenant, request: DELETE /api/stacks/acme/web/dev, authenticator: descope, claims: {<<: *viewer, roles: [admin]}, expect: forbidden}
+  - {name: nor in one with an empty entry, request: GET /api/stacks/initech/web, authenticator: descope, claims: {<<: *mixed, roles: [admin], dct: initech}, expect: forbidden}
+  - {name: the tenant's own role counts beside it, request: GET /api/stacks/acme/web, authenticator: descope, claims: {<<: *viewer, roles: [admin]}, expect: allow}
+  - {name: with no tenants the roles are the current tenant's, request: DELETE /api/stacks/acme/web/dev, authenticator: descope, claims: &lone {sub: ada, roles: [admin], dct: acme}, expect: allow}
+  - {name: and no other's, request: GET /api/stacks/globex/web, authenticator: descope, claims: *lone, expect: org_access_denied}

@@ -13,7 +13,8 @@ authenticators:
         - ${DEV_USERS:-} # a JSON array of {"token", "login", "org", "role"}
   descope:
     descope: {project_id: "${DESCOPE_PROJECT_ID:-}", base_url: "${DESCOPE_BASE_URL:-}"}
-    # Where URLs use an org's name and not its tenant id: tenant_map: {T2abc: acme}
+    # Descope's tokens name tenants by id. Where URLs use an org's name instead, list each one:
+    # tenant_map: {T2abc: acme}
   updates:
     lease: {ttl: 5m}
 

@@ -30,13 +30,22 @@ impl ClaimSelector {
         Self::First(names.iter().map(|name| ClaimPath::new(name)).collect())
     }
 
-    fn select<'a>(&'a self, claims: &'a Claims) -> impl Iterator<Item = &'a Value> {
+    pub(super) fn select<'a>(&'a self, claims: &'a Claims) -> impl Iterator<Item = &'a Value> {
         let (paths, most) = match self {
             Self::First(paths) => (paths, 1),
             Self::All(paths) => (paths, usize::MAX),
         };
         paths.iter().filter_map(|path| path.find(claims)).take(most)
     }
+}
+
+/// Where the roles and permissions count that a credential lists outside its tenants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TopLevel {
+    Global,
+    /// In the current tenant of a credential that lists no tenants; otherwise nowhere.
+    CurrentTenant,
+    CurrentTenantElseGlobal,
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +56,7 @@ pub struct ClaimMapping {
     /// Roles that count only in the tenants that `tenants` names.
     pub tenant_roles: ClaimSelector,
     pub current_tenant: Option<ClaimPath>,
+    pub top_level: TopLevel,
     pub scope: ClaimSelector,
     pub permissions: Option<ClaimPath>,
     pub limit: Option<ClaimPath>,
@@ -78,6 +88,7 @@ impl Default for ClaimMapping {
             tenants: ClaimSelector::first_of(&["tenants"]),
             tenant_roles: ClaimSelector::NONE,
             current_tenant: None,
+            top_level: TopLevel::Global,
             scope: ClaimSelector::first_of(&["scope", "scp"]),
             permissions: None,
             limit: None,
@@ -174,6 +185,7 @@ impl<'a> Reader<'a> {
         if let Some(permissions) = self.find(self.mapping.permissions.as_ref()) {
             global.grants = grants(permissions);
         }
+        let mut global = self.place_top_level(global, &mut tenants);
         self.add_default_roles(&mut global, &mut tenants);
         if !self.mapping.tenant_map.is_empty() {
             tenants = tenants
@@ -188,6 +200,23 @@ impl<'a> Reader<'a> {
             tenants.values_mut().for_each(|holding| holding.add(confined.clone()));
         }
         (global, tenants)
+    }
+
+    /// Returns what stays global.
+    fn place_top_level(&self, held: Holding, tenants: &mut Memberships) -> Holding {
+        let is_blank = |value: &Value| {
+            value.is_null()
+                || value.as_object().is_some_and(Claims::is_empty)
+                || value.as_array().is_some_and(Vec::is_empty)
+        };
+        let current = self.find(self.mapping.current_tenant.as_ref()).and_then(scalar_text);
+        let lone = current.filter(|_| self.mapping.tenants.select(self.claims).all(is_blank));
+        match (self.mapping.top_level, lone) {
+            (TopLevel::Global, _) | (TopLevel::CurrentTenantElseGlobal, None) => return held,
+            (_, Some(id)) => tenants.entry(id.into_owned()).or_default().add(held),
+            (TopLevel::CurrentTenant, None) => {}
+        }
+        Holding::default()
     }
 
     fn memberships(&self) -> Memberships {

@@ -29,7 +29,7 @@ pub use authenticator::{Authenticator, AuthenticatorId, AuthenticatorSet};
 pub use body::BodyRule;
 pub use caller::{Caller, Holding};
 pub use claim_path::{ClaimPath, Claims, scalar_text};
-pub use claims::{ClaimMapping, ClaimSelector, check_required};
+pub use claims::{ClaimMapping, ClaimSelector, TopLevel, check_required};
 pub use condition::Condition;
 pub use decision::{Decision, Evidence, Lookup, Permit, Principal, Routed, decide};
 pub use delegation::Administrator;

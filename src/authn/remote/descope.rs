@@ -1,11 +1,11 @@
 //! Descope access keys, which are exchanged for a session JWT.
 
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{RemoteAuthenticator, Vouched};
 use crate::authn::jwt::{JwtAuthenticator, Token};
-use crate::policy::{Claims, Denial, Timestamp};
+use crate::policy::{Denial, Timestamp};
 
 #[derive(Deserialize)]
 struct Exchanged {
@@ -48,7 +48,7 @@ pub(super) async fn exchange(
     if token.claims.get("drn").is_some_and(|kind| kind == "DSR") {
         return Err(Denial::bad_credential("the exchange gave a refresh token"));
     }
-    Ok((with_roles_in_their_tenant(token.claims), Some(signer)))
+    Ok((token.claims, Some(signer)))
 }
 
 /// The issuer is the project's id, or a URL whose last or last-but-one segment is.
@@ -57,23 +57,4 @@ fn names_project(issuer: &str, project_id: &str) -> bool {
         url.path().trim_end_matches('/').rsplit('/').take(2).any(|segment| segment == project_id)
     };
     issuer == project_id || issuer.parse().is_ok_and(is_in_url)
-}
-
-/// With a current tenant and no `tenants`, the top-level roles are that tenant's, not global ones.
-fn with_roles_in_their_tenant(mut claims: Claims) -> Claims {
-    let has_tenants =
-        claims.get("tenants").and_then(Value::as_object).is_some_and(|tenants| !tenants.is_empty());
-    if let Some(current) = claims
-        .get("dct")
-        .and_then(crate::policy::scalar_text)
-        .filter(|_| !has_tenants)
-        .map(String::from)
-    {
-        let held: Claims = ["roles", "role", "permissions"]
-            .into_iter()
-            .filter_map(|name| claims.remove_entry(name))
-            .collect();
-        claims.insert("tenants".into(), json!({ current: held }));
-    }
-    claims
 }

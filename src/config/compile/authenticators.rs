@@ -6,7 +6,7 @@ use crate::config::file::{self, ClaimNames, Names, Text};
 use crate::config::findings::Findings;
 use crate::config::yaml::{Many, Table};
 use crate::policy::{
-    Authenticator, AuthenticatorId, ClaimMapping, ClaimPath, ClaimSelector, Roles,
+    Authenticator, AuthenticatorId, ClaimMapping, ClaimPath, ClaimSelector, Roles, TopLevel,
     reserved_subjects,
 };
 
@@ -120,6 +120,11 @@ fn claim_names(written: &file::Authenticator, found: &mut Findings<'_>) -> Claim
         let mapping = named_claims(&descope.claims, &descope.require, found);
         return ClaimMapping {
             current_tenant: mapping.current_tenant.clone().or(named("dct")),
+            // A role in Descope's project is not one in its tenants, unless the policy asks for it.
+            top_level: match descope.claims.roles.as_ref().filter(|names| !names.is_empty()) {
+                Some(_) => TopLevel::CurrentTenantElseGlobal,
+                None => TopLevel::CurrentTenant,
+            },
             ..mapping
         };
     }

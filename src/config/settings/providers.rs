@@ -53,16 +53,8 @@ impl Reader<'_, '_> {
                 "it has only letters and digits",
             );
         }
-        // A long id names its region in the four characters after the first.
-        let region = id
-            .get(1..5)
-            .filter(|_| id.len() >= 32)
-            .map(|region| format!("{region}."))
-            .unwrap_or_default();
         let given = super::files::filled(written.base_url.as_ref());
-        let base = given.map_or(format!("https://api.{region}descope.com"), |url| {
-            url.trim_end_matches('/').to_owned()
-        });
+        let base = given.map_or(descope_api(id), |url| url.trim_end_matches('/').to_owned());
         let place = given.unwrap_or(id).span;
         let keys = self
             .key_url(&format!("{base}/v2/keys/{}", id.value), place, &written.jwks)
@@ -194,6 +186,29 @@ impl Reader<'_, '_> {
                     );
                 }
             }
+        }
+    }
+}
+
+/// A long id names its region in the four characters after the first.
+fn descope_api(project_id: &str) -> String {
+    match project_id.get(1..5).filter(|_| project_id.len() >= 32) {
+        Some(region) => format!("https://api.{region}.descope.com"),
+        None => "https://api.descope.com".to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_a_project_id_of_32_characters_or_more_names_a_region() {
+        for (length, expected) in [
+            (5, "https://api.descope.com"),
+            (31, "https://api.descope.com"),
+            (32, "https://api.euc1.descope.com"),
+            (33, "https://api.euc1.descope.com"),
+        ] {
+            assert_eq!(super::descope_api(&format!("{:x<length$}", "Peuc1")), expected);
         }
     }
 }

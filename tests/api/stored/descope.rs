@@ -14,6 +14,10 @@ struct Scene {
 
 impl Scene {
     async fn start() -> Self {
+        Self::editing(|policy| policy).await
+    }
+
+    async fn editing(edit: impl FnOnce(String) -> String) -> Self {
         let (app, script, signer) = (App::start().await, Script::new(json!({})), Key::new("k1"));
         let (exchange, keys) = (script.clone(), key_set([signer.jwk()]));
         let descope = App::answering(move |seen| match seen.uri.path() {
@@ -25,6 +29,8 @@ impl Scene {
         let workspace = shipped_policy("stack-backend", &app)
             .variable("DESCOPE_PROJECT_ID", PROJECT)
             .variable("DESCOPE_BASE_URL", descope.url());
+        let policy = std::fs::read_to_string(workspace.path("sidegate.yaml")).unwrap();
+        workspace.write("sidegate.yaml", edit(policy));
         Self { gate: Gate::start(workspace.with_store()).await, script, signer, descope, _app: app }
     }
 
@@ -80,6 +86,44 @@ async fn the_exchanged_token_is_verified() {
     }
     scene.vouch(&Key::secret(SECRET, "k1"), json!({}));
     assert_eq!(scene.status("GET", "acme", "forged").await, 401);
+}
+
+#[tokio::test]
+async fn top_level_roles_and_permissions_are_global_only_on_request() {
+    let routes =
+        "  - {path: '/api/stacks/{org}/web', methods: PUT, tenant: path.org, permission: put}
+  - {path: '/api/stacks/{org}/web', tenant: path.org}\n";
+    let tokens = [
+        json!({"roles": ["admin"], "permissions": ["put"]}),
+        json!({"roles": ["admin"], "permissions": ["put"], "dct": "acme"}),
+        json!({"roles": ["admin"], "permissions": ["put"], "dct": "acme", "tenants": {}}),
+        json!({"tenants": {"acme": {"roles": ["admin"], "permissions": ["put"]}}}),
+    ];
+    for (roles, statuses) in [("", [403, 403, 200, 200]), (", roles: roles", [200; 4])] {
+        let claims = format!("{{claims: {{permissions: permissions{roles}}}, project_id:");
+        let scene = Scene::editing(|policy| policy.replace("{project_id:", &claims) + routes).await;
+        for (number, (token, expected)) in tokens.iter().zip(statuses).enumerate() {
+            scene.vouch(&scene.signer, token.clone());
+            for method in ["DELETE", "PUT"] {
+                let status = scene.status(method, "acme", &format!("K{number}")).await;
+                assert_eq!(status, expected, "{method} {token}{roles}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn with_a_tenant_map_urls_use_the_tenants_name() {
+    let scene = Scene::editing(|policy| policy.replace("# tenant_map:", "tenant_map:")).await;
+    for (key, token, expected) in [
+        ("K1", json!({"tenants": {"T2abc": {"roles": ["viewer"]}}}), 200),
+        ("K2", json!({"tenants": null, "dct": "T2abc", "roles": ["viewer"]}), 200),
+        ("K3", json!({"tenants": {"T2other": {"roles": ["viewer"]}}}), 403),
+        ("K4", json!({"tenants": {"acme": {"roles": ["viewer"]}}}), 403),
+    ] {
+        scene.vouch(&scene.signer, token.clone());
+        assert_eq!(scene.status("GET", "acme", key).await, expected, "{token}");
+    }
 }
 
 #[tokio::test]
