@@ -3,7 +3,7 @@ version: 1
 listen: ${LISTEN:-127.0.0.1:8080}
 upstream: ${UPSTREAM:-http://127.0.0.1:3000}
 store: ${STORE:-sqlite:tenant-worker.db}
-identity: {claims: "*"}
+identity: {claims: "*", pass_roles_from: users}
 
 authenticators:
   users:
@@ -17,7 +17,7 @@ authenticators:
       claims:
         tenants: ${TENANT_CLAIM:-tenants} # `org` makes the tenant equal the org claim
 
-# Only the roles named here reach the app, so add those that it checks itself.
+# The gate decides by this role alone. The token's others reach the app, which checks them itself.
 roles:
   admin: {}
 

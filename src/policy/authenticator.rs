@@ -1,6 +1,9 @@
 //! What the policy believes of each source of credentials. Verifying them is `authn`'s job.
 
-use super::{ClaimMapping, Line};
+use std::collections::BTreeSet;
+
+use super::claim_path::texts;
+use super::{ClaimMapping, Claims, Line, RoleSet, Roles, TopLevel};
 
 #[derive(Debug)]
 pub struct Authenticator {
@@ -13,6 +16,23 @@ pub struct Authenticator {
 impl Authenticator {
     pub fn takes_leases(&self) -> bool {
         self.mapping.binding.is_some()
+    }
+
+    pub fn may_assert_any_global_role(&self) -> bool {
+        let mapping = &self.mapping;
+        mapping.role_map.is_none()
+            && mapping.allowed_roles == RoleSet::ALL
+            && mapping.allowed_tenants.is_none()
+            && mapping.top_level == TopLevel::Global
+    }
+
+    /// The global roles in `claims` that the policy does not define. They play no part in a decision.
+    pub fn undefined_roles(&self, roles: &Roles, claims: &Claims) -> BTreeSet<String> {
+        let names = self.mapping.roles.select(claims).flat_map(texts);
+        names
+            .filter(|name| !name.is_empty() && roles.named(name).is_none())
+            .map(Into::into)
+            .collect()
     }
 
     /// Subjects are kept apart by different prefixes, or declared the same by equal ones.

@@ -100,6 +100,7 @@ impl Server {
                 "identities are signed with a key made at start; replicas need a shared one: run `sidegate keygen` and set `identity.key_file`"
             );
         }
+        gate.signer.warn_of_ambiguous_subjects(&gate.policy);
         drop(gate);
         let admin_address = admin.as_ref().map(|admin| admin.address().to_string());
         tracing::info!(address = %listener.address(), admin = admin_address, workers = count, "listening");

@@ -92,6 +92,7 @@ impl Reloader {
             "policy reloaded"
         );
         super::warn_if_unenforced(&new);
+        new.gate.signer.warn_of_ambiguous_subjects(&new.gate.policy);
         let _ = spawn_blocking(move || old.gate.retire()).await;
     }
 

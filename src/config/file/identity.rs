@@ -26,6 +26,9 @@ pub struct Identity {
     /// Claims of the credential to copy into the identity; `"*"` copies all that the gate does not set.
     #[serde(default)]
     pub claims: Many<Text>,
+    /// Authenticators whose credentials' global roles reach the app even where the policy does not define them.
+    #[serde(default)]
+    pub pass_roles_from: Many<Text>,
     /// Plain headers for apps that read no JWT, each from `subject`, `tenant`, `roles`, `via`, `verdict` or `claim.NAME`.
     #[serde(default)]
     pub headers: Table<Text>,

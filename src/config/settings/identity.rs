@@ -4,8 +4,9 @@ use http::HeaderName;
 
 use super::{Material, Reader, refuse_reserved_header};
 use crate::config::file::{self, SigningAlgorithm, Text};
+use crate::config::suggest;
 use crate::config::yaml::Origin;
-use crate::policy::{ClaimPath, same_header};
+use crate::policy::{AuthenticatorId, ClaimPath, same_header};
 
 #[derive(Clone, Debug)]
 pub struct IdentitySettings {
@@ -17,6 +18,7 @@ pub struct IdentitySettings {
     pub audience: String,
     pub ttl: Duration,
     pub claims: PassedClaims,
+    pub pass_roles_from: Vec<AuthenticatorId>,
     pub headers: Vec<(HeaderName, HeaderSource)>,
 }
 
@@ -55,6 +57,7 @@ impl IdentitySettings {
 
     pub fn reads_claims(&self) -> bool {
         self.claims != PassedClaims::Named(Vec::new())
+            || !self.pass_roles_from.is_empty()
             || self.headers.iter().any(|(_, source)| matches!(source, HeaderSource::Claim(_)))
     }
 }
@@ -92,6 +95,11 @@ impl Reader<'_, '_> {
                 Duration::from_secs(2),
             ),
             claims: self.passed_claims(&written.claims),
+            pass_roles_from: written
+                .pass_roles_from
+                .iter()
+                .filter_map(|name| self.role_source(name))
+                .collect(),
             algorithm: written.algorithm.as_deref().copied(),
             key: self.signing_key(written)?,
             published_keys: published_keys.into_iter().collect::<Option<_>>()?,
@@ -159,6 +167,23 @@ impl Reader<'_, '_> {
                 let help = "write `subject`, `tenant`, `roles`, `via`, `verdict` or `claim.NAME`";
                 self.found.fail(text.span, "this is not something that a header can carry", help)
             }
+        }
+    }
+
+    fn role_source(&mut self, name: &Text) -> Option<AuthenticatorId> {
+        let all = &self.policy.authenticators;
+        match all.iter().find(|one| one.name == name.value) {
+            Some(one) if one.may_assert_any_global_role() => Some(one.id),
+            Some(_) => self.found.fail(
+                name.span,
+                "this authenticator cannot assert every global role, so its roles cannot be passed on",
+                "define the app's roles under `roles`; `role_map`, `allowed_roles`, `allowed_tenants` and `descope` each rule this out",
+            ),
+            None => self.found.fail(
+                name.span,
+                format!("unknown authenticator `{}`", name.value),
+                suggest(name, all.iter().map(|one| one.name.as_str())),
+            ),
         }
     }
 

@@ -194,7 +194,7 @@ impl IdentitySigner {
             exp: expires_at.0,
             via: policy.via(caller),
             tenant: principal.tenant.as_deref(),
-            roles: policy.roles.names(principal.roles),
+            roles: self.role_names(policy, principal),
             verdict,
             passed: self.passed_claims(&caller.claims),
         };
@@ -212,6 +212,15 @@ impl IdentitySigner {
             issued_at: now,
             expires_at,
         })
+    }
+
+    fn role_names(&self, policy: &Policy, principal: &Principal<'_>) -> Vec<String> {
+        let (mut names, caller) = (policy.roles.names(principal.roles), principal.caller);
+        let source = policy.authenticator(caller.via);
+        if let Some(source) = source.filter(|one| self.settings.pass_roles_from.contains(&one.id)) {
+            names.extend(source.undefined_roles(&policy.roles, &caller.claims));
+        }
+        names
     }
 
     fn passed_claims(&self, claims: &Claims) -> Claims {

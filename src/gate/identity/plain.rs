@@ -6,12 +6,31 @@ use http::HeaderValue;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde_json::Value;
 
-use super::IdentityClaims;
+use super::{IdentityClaims, IdentitySigner};
 use crate::config::HeaderSource;
-use crate::policy::{Claims, scalar_text};
+use crate::policy::{AuthenticatorSet, Claims, Policy, scalar_text};
 
 /// Bytes outside ASCII are always escaped too.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');
+
+impl IdentitySigner {
+    /// Conditions are guarded against two people with one subject; an app that reads a plain header is not.
+    pub fn warn_of_ambiguous_subjects(&self, policy: &Policy) {
+        let ambiguous = policy
+            .authenticators
+            .iter()
+            .filter(|one| policy.subject_is_ambiguous(one.id, AuthenticatorSet::ALL));
+        let names: Vec<&str> = ambiguous.map(|one| one.name.as_str()).collect();
+        let header = self.settings.headers.iter().find(|(_, from)| *from == HeaderSource::Subject);
+        if let Some((header, _)) = header.filter(|_| !names.is_empty()) {
+            tracing::warn!(
+                header = header.as_str(),
+                authenticators = names.join(", "),
+                "a plain header holds a subject that several authenticators could claim; give them different `subject_prefix` values, or the same one if they name the same people"
+            );
+        }
+    }
+}
 
 pub(super) fn value(
     source: &HeaderSource,

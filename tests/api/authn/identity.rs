@@ -88,6 +88,24 @@ async fn passing_all_claims_never_shadows_the_gates_own_in_any_letter_case() {
 }
 
 #[tokio::test]
+async fn undefined_roles_pass_only_from_the_named_authenticator_and_open_nothing() {
+    let staff = "  staff: {static: {}, subject_prefix: 'staff:'}\n";
+    let named = ["editor", "member", "author", "editor", "", "Root"];
+    let token = jwt(json!({"roles": named, "role": "unread", "tenants": {"acme": ["local"]}}));
+    for (sources, expected) in [
+        ("[]", "member viewer"),
+        ("staff", "member viewer"),
+        ("idp", "Root author editor member viewer"),
+    ] {
+        let policy = format!("{IDP}{staff}identity: {{pass_roles_from: {sources}}}\n");
+        let scene = Scene::start(&policy).await;
+        assert_eq!(scene.standing("/any", &token).await, expected, "{sources}");
+        assert_eq!(scene.standing("/orgs/acme", &token).await, expected, "{sources}");
+        assert_eq!(scene.standing("/orgs/globex", &token).await, DENIED, "{sources}");
+    }
+}
+
+#[tokio::test]
 async fn the_credential_is_forwarded_only_on_request() {
     let token = jwt(json!({}));
     for (setting, expected) in [("", None), ("forward_credential: true", Some(&*token))] {

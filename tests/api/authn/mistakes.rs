@@ -5,6 +5,7 @@ use super::*;
 #[test]
 fn a_wrong_authenticator_is_refused_without_showing_its_secret() {
     let url = "jwks_url: \"https://id.example/keys\"";
+    let passing = "identity: {pass_roles_from: idp}\n";
     for (policy, expected) in [
         (IDP.replace("issuer: test, ", ""), "no `issuer`"),
         (IDP.replace("audience: api, ", ""), "no `audience`"),
@@ -28,6 +29,9 @@ fn a_wrong_authenticator_is_refused_without_showing_its_secret() {
         (format!("{IDP}    role_map: {{staff: boss}}\n"), "boss"),
         (format!("{IDP}    allowed_roles: viewer\n    default_role: admin\n"), "outside"),
         (secret_idp("claims: {permissions: p}") + "    allowed_roles: viewer\n", "cannot cap"),
+        (format!("{IDP}    allowed_roles: viewer\n{passing}"), "cannot be passed on"),
+        (format!("{IDP}    allowed_tenants: acme\n{passing}"), "cannot be passed on"),
+        (format!("{IDP}    role_map: {{staff: admin}}\n{passing}"), "cannot be passed on"),
     ] {
         let printed = complaint(Workspace::new().file("junk", "hush"), &policy);
         assert_mentions(&printed, expected);
@@ -48,6 +52,7 @@ fn a_wrong_identity_setting_is_refused_without_showing_its_key() {
         ("ttl: 1s", "too short"),
         ("claims: [roles]", "cannot be passed through"),
         ("claims: [Tenant]", "cannot be passed through"),
+        ("pass_roles_from: ipd", "unknown authenticator `ipd`"),
         ("header: Authorization", "already has a meaning"),
         ("headers: {Content_Length: subject}", "already has a meaning"),
         ("headers: {X-User: subject, X_User: via}", "already sets this header"),

@@ -53,3 +53,19 @@ async fn a_client_cannot_supply_a_header_that_the_gate_leaves_unset() {
         assert_eq!(seen.header("x-sidegate-identity").is_some(), path == "/any");
     }
 }
+
+#[tokio::test]
+async fn a_subject_that_two_authenticators_could_claim_is_warned_of_at_start_and_on_reload() {
+    for (prefix, headers, warnings) in
+        [("", HEADERS, 1), (", subject_prefix: 'staff:'", HEADERS, 0), ("", "", 0)]
+    {
+        let scene =
+            Scene::start(&format!("{IDP}  staff: {{static: {{}}{prefix}}}\n{headers}")).await;
+        let process = &scene.gate.process;
+        let count = || process.events("several authenticators could claim").len();
+        assert_eq!(count(), warnings, "{prefix} {headers}");
+        process.signal("HUP");
+        let is_done = || !process.events("policy reloaded").is_empty() && count() == 2 * warnings;
+        eventually("the reload's warnings", async || is_done().then_some(())).await;
+    }
+}

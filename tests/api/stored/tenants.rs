@@ -36,3 +36,20 @@ async fn tenants_are_recorded_when_authorized_and_listed_to_admins_in_pages() {
     assert_eq!(gate.get("/tenants").await.status, 401);
     assert_eq!(app.seen().len(), 4);
 }
+
+#[tokio::test]
+async fn the_app_gets_the_tokens_roles_or_else_its_role() {
+    let app = App::start().await;
+    let workspace = shipped_policy("tenant-worker", &app).variable("AUTH_SECRET", SECRET);
+    let gate = Gate::start(workspace.with_store()).await;
+    for (claims, expected) in [
+        (json!({"roles": ["author"], "role": "admin"}), json!(["author"])),
+        (json!({"roles": ["author", "admin"]}), json!(["admin", "author"])),
+        (json!({"role": "reader"}), json!(["reader"])),
+        (json!({}), json!([])),
+    ] {
+        let token = jwt(changed(claims, json!({"tenants": ["main"]})));
+        assert_eq!(gate.get("/data").bearer(&token).await.status, 200);
+        assert_eq!(app.last().identity()["roles"], expected);
+    }
+}
