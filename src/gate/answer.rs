@@ -82,7 +82,7 @@ fn details(denial: &Denial) -> Map<String, Value> {
     present([
         ("tenant", details.tenant.as_deref().map(Value::from)),
         ("permission", details.permission.as_deref().map(Value::from)),
-        ("scope", details.confined_to.clone()),
+        ("scope", details.needed_scope.clone()),
         ("required_roles", listed(&details.required_roles)),
         ("caller_roles", details.caller_roles.as_deref().map(Value::from)),
         ("required_scopes", listed(&details.required_scopes)),
@@ -106,7 +106,7 @@ fn envelope_details(denial: &Denial) -> Map<String, Value> {
     present([
         ("resource", permission.map(|(resource, _)| resource.into())),
         ("action", permission.map(|(_, action)| action.into())),
-        ("scope", permission.map(|_| details.confined_to.clone().unwrap_or("*".into()))),
+        ("scope", permission.map(|_| details.needed_scope.clone().unwrap_or("*".into()))),
         ("requiredRoles", details.caller_roles.as_ref().map(|_| json!(details.required_roles))),
         ("userRoles", details.caller_roles.as_deref().map(Value::from)),
     ])

@@ -102,8 +102,8 @@ pub struct Details {
     pub lacks_credential: bool,
     pub tenant: Option<String>,
     pub permission: Option<String>,
-    /// The scope of the caller's nearest grant, which the request fell outside of.
-    pub confined_to: Option<serde_json::Value>,
+    /// The scope that a grant of `permission` needs for this request; absent where none is known.
+    pub needed_scope: Option<serde_json::Value>,
     /// Any one of these would have been enough.
     pub required_roles: Vec<String>,
     /// The caller's roles that counted; absent where roles did not decide.

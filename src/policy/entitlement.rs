@@ -10,8 +10,11 @@ use super::permission::PermissionName;
 use super::requirements::{Unmet, check_condition};
 use super::{
     AttributeSource, ClaimPath, Code, Confinement, Denial, Grant, PermissionTemplate, Requirements,
-    RoleSet,
+    RoleSet, scalar_text,
 };
+
+/// The longest attribute that a refusal repeats.
+const MAX_ECHOED_BYTES: usize = 256;
 
 pub(super) struct Entitlement<'a> {
     facts: &'a Facts<'a>,
@@ -64,12 +67,7 @@ impl<'a> Entitlement<'a> {
 
     fn is_switched_on(&self) -> Result<(), Denial> {
         let tenant = self.facts.principal.tenant.as_deref();
-        // A name from the path is the caller's to spell, and the app may ignore case.
-        let covers = |pattern: &super::PermissionPattern| pattern.covers_ignoring_case(&self.name);
-        let switched_off = self.facts.policy.tenancy.opt_in.iter().find(|rule| {
-            covers(&rule.permission)
-                && !rule.tenants.iter().any(|listed| Some(listed.as_str()) == tenant)
-        });
+        let switched_off = self.facts.policy.tenancy.withholding(&self.name, tenant);
         switched_off.map_or(Ok(()), |rule| {
             Err(self
                 .refusal(format!("the permission `{self}` is off unless the tenant opts in"))
@@ -101,8 +99,7 @@ impl<'a> Entitlement<'a> {
                 denial.into()
             }
             Some((grant, denial)) => {
-                let mut refusal = refusal();
-                refusal.details.confined_to = denial.details.confined_to.clone();
+                let refusal = refusal();
                 let reason = format!(
                     "{}; the grant `{}` does not apply: {}",
                     refusal.message,
@@ -125,11 +122,7 @@ impl<'a> Entitlement<'a> {
     /// Every source that has a value must be inside, since the app may read any one of them.
     fn is_inside(&self, confinement: &Confinement) -> Result<(), Unmet> {
         let attribute = &confinement.attribute;
-        let outside = |reason: String| {
-            let mut denial = self.refusal(reason);
-            denial.details.confined_to = Some(confinement.to_scope());
-            Unmet::from(denial)
-        };
+        let outside = |reason: String| Unmet::from(Denial::new(Code::InsufficientScope, reason));
         let mut found_one = false;
         for source in self.sources(attribute).iter() {
             match self.read(source)? {
@@ -177,7 +170,33 @@ impl<'a> Entitlement<'a> {
     fn refusal(&self, message: String) -> Denial {
         let mut denial = Denial::new(Code::InsufficientScope, message);
         denial.details.permission = Some(self.to_string());
+        denial.details.needed_scope = self.needed_scope();
         denial
+    }
+
+    /// The scope with which a grant would cover this request, by the attributes that the route declares.
+    fn needed_scope(&self) -> Option<Value> {
+        let attributes = self.route.attributes.iter();
+        let scope: Map<_, _> = attributes
+            .filter_map(|(name, sources)| Some((name.clone(), self.named_by_request(sources)?)))
+            .collect();
+        (!scope.is_empty()).then(|| scope.into())
+    }
+
+    /// One value or several; nothing unless all are known, and none is from a resource, which a refused caller must not see.
+    fn named_by_request(&self, sources: &[AttributeSource]) -> Option<Value> {
+        let mut values = Vec::new();
+        for source in sources {
+            if matches!(source, AttributeSource::Resource(_)) {
+                return None;
+            }
+            let Some(value) = self.read(source).ok()? else { continue };
+            let text = scalar_text(&value).filter(|text| text.len() <= MAX_ECHOED_BYTES)?;
+            if !values.iter().any(|known| *known == *text) {
+                values.push(Value::from(text));
+            }
+        }
+        if values.len() > 1 { Some(values.into()) } else { values.pop() }
     }
 }
 

@@ -16,6 +16,17 @@ pub struct Tenancy {
     pub opt_in: Vec<OptIn>,
 }
 
+impl Tenancy {
+    /// The rule, if any, that keeps every grant from giving the permission `name` in `tenant`.
+    pub fn withholding(&self, name: &[&str], tenant: Option<&str>) -> Option<&OptIn> {
+        // A name from the path is the caller's to spell, and the app may ignore case.
+        self.opt_in.iter().find(|rule| {
+            rule.permission.covers_ignoring_case(name)
+                && !rule.tenants.iter().any(|listed| Some(listed.as_str()) == tenant)
+        })
+    }
+}
+
 /// A permission that no grant gives outside the listed tenants.
 #[derive(Debug)]
 pub struct OptIn {

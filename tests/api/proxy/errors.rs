@@ -1,4 +1,4 @@
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::*;
 
@@ -6,7 +6,10 @@ const RULES: &str = "roles: {viewer: {}, deployer: {permissions: 'release:deploy
 routes:
   - {path: '/{org}/admin', tenant: path.org, role: deployer}
   - {path: /scoped, scope: [read, write]}
-  - {path: '/deploy/{environmentId}', permission: 'release:deploy'}
+  - {path: '/deploy/{id}', permission: 'release:deploy', attributes: {environmentId: [path.id, query.env]}}
+  - {path: /deploy, permission: 'release:deploy'}
+  - {path: /promote, permission: 'release:deploy', attributes: {environmentId: [query.env, body.env]}}
+  - {path: /redo, permission: 'release:deploy', resource: {lookup: /last}, attributes: {environmentId: resource.env}}
 ";
 
 async fn gate_with(format: &str) -> Gate {
@@ -122,9 +125,35 @@ async fn the_envelope_names_the_missing_permission() {
         .get("/deploy/prod")
         .bearer(&jwt(json!({"role": "viewer", "permissions": [grant]})))
         .await;
-    let details = json!({"resource": "release", "action": "deploy", "scope": {"environmentId": "staging"}, "requiredRoles": ["deployer"], "userRoles": ["viewer"]});
+    let details = json!({"resource": "release", "action": "deploy", "scope": {"environmentId": "prod"}, "requiredRoles": ["deployer"], "userRoles": ["viewer"]});
     assert_eq!(reply.json()["error"]["details"], details);
     assert_eq!(gate.get("/scoped").await.json()["error"]["code"], "UNAUTHORIZED");
+}
+
+#[tokio::test]
+async fn a_refusal_names_the_scope_that_the_request_needs_and_nothing_from_a_lookup() {
+    let app = App::answering(|_| respond(200, r#"{"env": "prod"}"#)).await;
+    let idp = IDP.replace("audience: api", "audience: api, claims: {permissions: permissions}");
+    let gate = Gate::before(&app, &format!("{idp}errors: {{format: envelope}}\n{RULES}")).await;
+    let holding = |scope: &Value| {
+        jwt(json!({"permissions": [{"permission": "release:deploy", "scope": scope}]}))
+    };
+    let (staging, viewer) = (holding(&json!({"environmentId": "staging"})), viewer());
+    let long = format!("/deploy/{}", "x".repeat(257));
+    for (token, path, expected) in [
+        (&viewer, "/deploy/prod", json!({"environmentId": "prod"})),
+        (&staging, "/deploy/prod?env=prod", json!({"environmentId": "prod"})),
+        (&staging, "/deploy/prod?env=qa", json!({"environmentId": ["prod", "qa"]})),
+        (&staging, "/promote", json!({"environmentId": "qa"})),
+        (&viewer, "/promote?env=prod", json!("*")),
+        (&staging, "/deploy", json!("*")),
+        (&staging, "/redo", json!("*")),
+        (&staging, &long, json!("*")),
+    ] {
+        let call = |token| gate.request("POST", path).bearer(token).json(&json!({"env": "qa"}));
+        assert_eq!(call(token).await.json()["error"]["details"]["scope"], expected, "{path}");
+        assert_eq!(call(&holding(&expected)).await.status, 200, "{path}");
+    }
 }
 
 #[tokio::test]
