@@ -164,6 +164,7 @@ impl StoredAuthenticators {
                     memberships.into_iter().map(|member| (member.org, member.roles)).collect(),
                 );
                 claims.insert("name".into(), json!(record.details.display_name));
+                claims.extend(record.details.email.clone().map(|at| ("email".into(), at.into())));
             }
             (Kind::AgentToken, Some(org)) => drop(claims.insert(
                 "tenants".into(),

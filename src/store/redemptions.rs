@@ -113,6 +113,7 @@ impl Database {
         let details = Details {
             is_approved: Some(is_approved),
             display_name: person.details.display_name,
+            email: person.details.email,
             ..device.details.clone()
         };
         let update =

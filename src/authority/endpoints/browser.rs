@@ -17,7 +17,7 @@ use crate::authority::session::{
 };
 use crate::authority::{pages, refusal};
 use crate::config::FetchSettings;
-use crate::policy::{Code, Denial, reserved_subjects, scalar_text};
+use crate::policy::{Claims, Code, Denial, reserved_subjects, scalar_text};
 use crate::store::{Details, Kind, NewCredential, Record, mint};
 
 const LOGIN_LIFETIME: Duration = Duration::from_secs(600);
@@ -84,8 +84,11 @@ impl Desk<'_> {
         self.end_session().await?;
         let (lifetime, now) = (self.settings.lifetimes.session, self.now);
         let (token, new) = self.draft(Kind::Session, now.plus(lifetime))?;
-        let details =
-            Details { display_name: display_name.map(str::to_owned), ..Details::default() };
+        let details = Details {
+            display_name: display_name.map(str::to_owned),
+            email: email(&claims),
+            ..Details::default()
+        };
         self.change(|database| {
             database.issue(NewCredential { subject: Some(subject), details, ..new }, now)
         })
@@ -172,6 +175,7 @@ impl Desk<'_> {
                     (Some(client_id.to_owned()), Some(redirect_uri.to_owned()));
                 let details = Details {
                     display_name: person.details.display_name,
+                    email: person.details.email,
                     client_id,
                     redirect_uri,
                     ..details
@@ -208,6 +212,13 @@ impl Desk<'_> {
             Denial::invalid_request("this app, or its redirect address, is not registered")
         })
     }
+}
+
+/// An address that the provider calls unverified may be someone else's. Some send that flag as text.
+fn email(claims: &Claims) -> Option<String> {
+    let is_trusted = claims.get("email_verified").is_none_or(|flag| flag == true || flag == "true");
+    let address = claims.get("email").and_then(Value::as_str);
+    address.filter(|address| is_trusted && is_label(address)).map(str::to_owned)
 }
 
 fn asked_of_app(query: &Parameters) -> Result<Details, Denial> {

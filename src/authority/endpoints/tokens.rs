@@ -143,11 +143,12 @@ impl Desk<'_> {
         let (access_token, access) =
             self.draft(Kind::Access, now.plus(lifetimes.access).min(refresh_ends_at))?;
         let (refresh_token, refresh) = self.draft(Kind::Refresh, refresh_ends_at)?;
-        let Details { display_name, client_id, limit, .. } = spent.details;
+        let Details { display_name, email, client_id, limit, .. } = spent.details;
         let fill = |new, limit| {
             let details = Details {
                 limit,
                 display_name: display_name.clone(),
+                email: email.clone(),
                 client_id: client_id.clone(),
                 ..Details::default()
             };

@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use crate::authority::desk::{Answer, Desk, ok};
-use crate::policy::{Caller, Grant, Policy};
+use crate::policy::{Caller, Grant, PermissionPattern, Policy};
 use crate::store::Kind;
 
 impl Desk<'_> {
@@ -34,7 +34,16 @@ impl Desk<'_> {
 
 /// The permissions that the caller holds in some org and that its credential lets it use.
 fn effective_scopes(policy: &Policy, caller: &Caller) -> BTreeSet<String> {
-    let holdings = caller.tenants.iter().map(|(_, held)| held).chain([&caller.global]);
+    let tenancy = &policy.tenancy;
+    let enters_any = caller.global.roles.intersects(tenancy.any_tenant_roles);
+    let opted_in = tenancy.opt_in.iter().flat_map(|rule| &rule.tenants).filter(|_| enters_any);
+    let orgs = caller.tenants.iter().map(|(org, _)| org).chain(opted_in);
+    let places = orgs.map(|org| Some(org.as_str())).chain([None]);
+    places.flat_map(|org| usable_in(org, policy, caller)).collect()
+}
+
+fn usable_in(org: Option<&str>, policy: &Policy, caller: &Caller) -> Vec<String> {
+    let holdings = org.and_then(|org| caller.holding_in(org)).into_iter().chain([&caller.global]);
     let of_roles = policy
         .roles
         .within(holdings.clone().map(|held| held.roles).collect())
@@ -48,5 +57,10 @@ fn effective_scopes(policy: &Policy, caller: &Caller) -> BTreeSet<String> {
             .filter_map(|Grant { permission, .. }| own.intersection(permission))
             .collect(),
     });
-    usable.collect()
+    let is_switched_on = |name: &String| {
+        PermissionPattern::parse(name).is_ok_and(|name| {
+            policy.tenancy.withholding(&name.segments().collect::<Vec<_>>(), org).is_none()
+        })
+    };
+    usable.filter(is_switched_on).collect()
 }

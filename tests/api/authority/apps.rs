@@ -47,6 +47,19 @@ async fn a_listed_app_trades_a_code_and_its_verifier_for_tokens_once() {
 }
 
 #[tokio::test]
+async fn an_apps_token_keeps_the_persons_email() {
+    let site = Site::start(&format!("{LISTED}\nidentity: {{claims: email}}")).await;
+    site.add_member("alice", "acme", "reader");
+    let login = site.come_back("", json!({"sub": "alice", "email": "a@acme.example"})).await;
+    let reply =
+        authorize(&site, json!({})).with(&Session(cookie_of(&login, SESSION).unwrap())).await;
+    let asked = json!({"grant_type": "authorization_code", "code": query_of(location(&reply))["code"], "client_id": "web", "redirect_uri": BACK, "code_verifier": VERIFIER});
+    let pair = succeeded(site.send("token", asked).await);
+    assert_eq!(site.get(APPS).bearer(access(&pair)).await.status, 200);
+    assert_eq!(site.app.last().identity()["email"], "a@acme.example");
+}
+
+#[tokio::test]
 async fn a_code_goes_only_to_a_registered_address_and_only_with_pkce() {
     let site = Site::start(LISTED).await;
     let session = site.log_in("alice").await;

@@ -9,6 +9,7 @@ mod device;
 mod limits;
 mod login;
 mod orgs;
+mod person;
 mod provider;
 mod races;
 mod routes;
