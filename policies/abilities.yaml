@@ -24,3 +24,5 @@ routes:
     attributes:
       bucket: [query.bucket, body.bucket]
       key: [query.key, body.key]
+    # To check a confined ability the gate reads the body, so a larger one gets 413. Other callers have no limit.
+    body: {fields: [bucket, key], max_size: 1MiB}

@@ -172,3 +172,26 @@ async fn rolling_at_a_time_also_ends_what_is_made_until_then() {
     }
     assert_eq!(platform.call(&fresh, "/type/string").await, "allow");
 }
+
+#[tokio::test]
+async fn only_a_confined_ability_has_a_limit_on_its_body() {
+    let platform = Platform::start().await;
+    let logs = json!({"permission": "keyv.set", "scope": {"bucket": "logs"}});
+    let confined =
+        issued(platform.ask(&platform.secret, json!({"abilities": [logs]})).await.json());
+    let set = |caller: &Issued| platform.gate.request("POST", "/keyv/set").bearer(&caller.token);
+    for (caller, bucket, bytes, expected) in [
+        (&confined, "logs", 1_000_000, 200),
+        (&confined, "users", 1_000_000, 403),
+        (&platform.secret, "logs", 1_100_000, 200),
+    ] {
+        let body = json!({"bucket": bucket, "value": "x".repeat(bytes)});
+        assert_eq!(set(caller).json(&body).await.status, expected, "{bucket} {bytes}");
+    }
+    // Only the head is sent: a refusal in the middle of an upload can reach the client as a reset.
+    let head = format!(
+        "POST /keyv/set HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {}\r\nContent-Length: 1100000\r\n\r\n",
+        confined.token
+    );
+    assert!(platform.gate.raw(head).await.starts_with("HTTP/1.1 413"));
+}
