@@ -22,17 +22,7 @@ pub(super) fn grant(
             found.fail(scope.span, "this scope confines nothing that the gate can check", help)
         }),
     };
-    let permission = match (&grant.permission, &grant.resource, &grant.action) {
-        (Some(name), None, None) => pattern(name, name.span, found),
-        (None, Some(resource), Some(action)) => {
-            pattern(&format!("{}:{}", resource.value, action.value), resource.span, found)
-        }
-        _ => found.fail(
-            written.span,
-            "this grant does not name one permission",
-            "give `permission`, or both `resource` and `action`",
-        ),
-    };
+    let permission = pattern(&grant.permission, grant.permission.span, found);
     Some(Grant {
         permission: permission?,
         confinements: confinements?,

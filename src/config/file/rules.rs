@@ -16,12 +16,8 @@ pub struct Role {
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 pub struct Grant {
-    /// The permission's name; or give `resource` and `action`.
-    pub permission: Option<Text>,
-    /// The first part of the name `RESOURCE:ACTION`.
-    pub resource: Option<Text>,
-    /// The second part of the name `RESOURCE:ACTION`.
-    pub action: Option<Text>,
+    /// The permission's name.
+    pub permission: Text,
     /// `"*"`, or attributes that confine the grant: a value, a list, a map of labels, or `NAME_prefix`.
     pub scope: Option<Spanned<Scope>>,
     /// CEL expressions that must all be true for the grant to count.
@@ -30,7 +26,7 @@ pub struct Grant {
 
 impl From<Text> for Grant {
     fn from(name: Text) -> Self {
-        Self { permission: Some(name), ..Self::default() }
+        Self { permission: name, ..Self::default() }
     }
 }
 

@@ -5,7 +5,7 @@ use super::*;
 const LACKS: &str = "insufficient_scope";
 const RULES: &str = r#"roles:
   reader: {permissions: "*:read"}
-  editor: {inherits: reader, permissions: [{resource: orders, action: write}]}
+  editor: {inherits: reader, permissions: [{permission: "orders:write"}]}
   root: {permissions: "*"}
   stager: {permissions: [{permission: deploy, scope: {env: [staging, 7]}}]}
   careful:
