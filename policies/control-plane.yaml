@@ -16,7 +16,7 @@ authority:
     client_secret: ${CLIENT_SECRET}
   admin_permission: orgs:admin
   token_prefix: ${TOKEN_PREFIX:-sg_}
-  lifetimes: {access: 15m, refresh: 30d, device_code: 10m}
+  lifetimes: {access_token: 15m, refresh_token: 30d, device_code: 10m}
 
 authenticators:
   nodes:

@@ -23,7 +23,7 @@ authority:
   apps:
     web: {redirect_uris: "${WEB_CALLBACK:-https://releases.example.com/callback}"}
     cli: {redirect_uris: "http://127.0.0.1/callback"}
-  lifetimes: {access: 15m, refresh: 7d, agent_token: 1h}
+  lifetimes: {access_token: 15m, refresh_token: 7d, agent_token: 1h}
   agents:
     ca_file: ${AGENT_CA:-agents-ca.crt}
     ca_key_file: ${AGENT_CA_KEY:-agents-ca.key}

@@ -73,7 +73,7 @@ def fill_store(bench: Bench) -> list[str]:
     with contextlib.closing(sqlite3.connect(bench.folder / "bench.db")) as database, database:
         database.row_factory = sqlite3.Row
         row = dict(
-            database.execute("SELECT * FROM credentials WHERE id = ?", [first["id"]]).fetchone()
+            database.execute("SELECT * FROM sidegate_credentials WHERE id = ?", [first["id"]]).fetchone()
         )
 
         def copy(token: str) -> dict[str, object]:
@@ -82,7 +82,7 @@ def fill_store(bench: Bench) -> list[str]:
             return {**row, "id": name, "subject": name, "family": name, "digest": digest}
 
         values = ", ".join(f":{column}" for column in row)
-        insert = f"INSERT INTO credentials ({', '.join(row)}) VALUES ({values})"
+        insert = f"INSERT INTO sidegate_credentials ({', '.join(row)}) VALUES ({values})"
         database.executemany(insert, map(copy, tokens))
     return tokens
 

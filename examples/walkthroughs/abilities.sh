@@ -20,7 +20,7 @@ step 403 "The refusal names a missing ability" POST /proc/update -H "$limited"
 step 200 "It reads under its prefix" POST "/keyv/get?bucket=logs&key=app/1" -H "$limited"
 step 403 "The body is no way out of the bucket" POST "/keyv/get?bucket=logs&key=app/1" -H "$limited" --json '{"bucket": "users"}'
 
-operate secrets roll "$secret_id"
+operate secrets rotate "$secret_id"
 secret="authorization: bearer $(field token)"
 let_revocation_spread
 step 401 "What the old secret made has ended" POST /type/string/reverse -H "$limited"

@@ -22,10 +22,10 @@ step 200 "It works in its org" POST /v1/orgs/acme/apps -H "$admin"
 step 403 "and in no other" GET /v1/orgs/globex/apps -H "$admin"
 step 403 "Secret material is off until the org turns it on" GET /v1/orgs/acme/secrets/db/material -H "$admin"
 
-step 200 "An admin adds a member" PUT /v1/auth/orgs/acme/members/user:alice -H "$admin" --json '{"role": "developer"}'
-step 403 "but makes no owner" PUT /v1/auth/orgs/acme/members/user:alice -H "$admin" --json '{"role": "owner"}'
+step 200 "An admin adds a member" PUT /v1/auth/orgs/acme/members/user:alice -H "$admin" --json '{"roles": ["developer"]}'
+step 403 "but makes no owner" PUT /v1/auth/orgs/acme/members/user:alice -H "$admin" --json '{"roles": ["owner"]}'
 
-step 201 "An admin makes a principal for CI" POST /v1/auth/orgs/acme/clients -H "$admin" --json '{"name": "ci", "role": "developer"}'
+step 201 "An admin makes a principal for CI" POST /v1/auth/orgs/acme/clients -H "$admin" --json '{"name": "ci", "roles": ["developer"]}'
 step 200 "CI asks only to deploy" POST /v1/auth/token -d "$(credentials)&scope=deploys:write"
 ci_token=$(field access_token)
 ci="Authorization: Bearer $ci_token"

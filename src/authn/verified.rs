@@ -11,7 +11,7 @@ use super::{ClientCertificate, StoredAuthenticators, jwt};
 use crate::policy::{
     AuthenticatorId, Caller, Claims, Denial, Grant, Holding, RoleSet, Timestamp, scalar_text,
 };
-use crate::store::{Fingerprint, Kind, RevokedClaim, Store};
+use crate::store::{Digest, Fingerprint, Kind, RevokedClaim, Store};
 
 /// A credential that an authenticator vouches for, before its claims are mapped.
 pub(super) struct Accepted {
@@ -36,8 +36,9 @@ pub(super) struct Basis {
 pub(super) struct Revocable {
     store: Arc<Store>,
     is_strict: bool,
-    token_id: Option<Fingerprint>,
-    subject: Fingerprint,
+    /// With the digest of the `jti` itself.
+    token_id: Option<([Fingerprint; 2], Digest)>,
+    subject: [Fingerprint; 2],
     issued_at: Option<Timestamp>,
 }
 
@@ -72,11 +73,10 @@ impl Revocable {
         Self {
             store: Arc::clone(&stored.store),
             is_strict: stored.is_strict,
-            token_id: claims
-                .get("jti")
-                .and_then(scalar_text)
-                .map(|id| RevokedClaim::TokenId.fingerprint(authenticator, &id)),
-            subject: RevokedClaim::Subject.fingerprint(authenticator, &verified.caller.subject),
+            token_id: claims.get("jti").and_then(scalar_text).map(|id| {
+                (RevokedClaim::TokenId.fingerprints(authenticator, &id), Digest::of(&id))
+            }),
+            subject: RevokedClaim::Subject.fingerprints(authenticator, &verified.caller.subject),
             issued_at: jwt::time(claims, "iat").ok().flatten().filter(|_| !is_exchanged),
         }
     }
@@ -86,7 +86,7 @@ impl Revocable {
         let mirror = &self.store.mirror;
         let covers_token =
             |revoked_at| self.issued_at.is_none_or(|issued_at| issued_at <= revoked_at);
-        if self.token_id.is_some_and(|id| mirror.revoked_at(&id).is_some())
+        if self.token_id.as_ref().is_some_and(|(id, _)| mirror.revoked_at(id).is_some())
             || mirror.revoked_at(&self.subject).is_some_and(covers_token)
         {
             return Err(Denial::revoked());
@@ -110,6 +110,11 @@ impl Verified {
 
     pub fn stored(&self) -> Option<&StoredCredential> {
         self.basis.stored.as_deref()
+    }
+
+    /// Stands for the `jti` of another issuer's token, whose claims may not have been kept.
+    pub fn token_id(&self) -> Option<Digest> {
+        self.revocable.as_ref()?.token_id.map(|(_, digest)| digest)
     }
 
     /// A verdict dies with its token, with the key that signed it, and with a revocation.

@@ -3,11 +3,15 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::limits::limit_rows;
 use crate::authn::{StoredAuthenticators, Verified};
 use crate::policy::{Code, Denial, Grant, PermissionPattern, Timestamp};
 use crate::store::{Actor, Details, Digest, Kind, NewCredential, PREFIX, mint};
 
 const MAX_ABILITIES: usize = 100;
+const MAX_ABILITIES_BYTES: usize = 8 * 1024;
+/// For one secret and all that descends from it. Rows outlive their end, so a cap on live ones bounds nothing.
+const MAX_PER_MINUTE: u32 = 600;
 const MAX_DEPTH: u8 = 8;
 
 /// A misspelled `ttl` must not yield a credential that never expires.
@@ -40,6 +44,11 @@ pub async fn create_authorization(
     if !(1..=MAX_ABILITIES).contains(&asked.abilities.len()) {
         return Err(Denial::invalid_request(format!("`abilities` must list 1 to {MAX_ABILITIES}")));
     }
+    if json!(asked.abilities).to_string().len() > MAX_ABILITIES_BYTES {
+        return Err(Denial::invalid_request(format!(
+            "`abilities` can take {MAX_ABILITIES_BYTES} bytes of JSON"
+        )));
+    }
     let insecure = if asked.insecure { &[] } else { stored.insecure_abilities() };
     asked
         .abilities
@@ -69,6 +78,7 @@ pub async fn create_authorization(
         },
         parent_id: Some(parent.id.clone()),
     };
+    limit_rows(&stored.store, "authorizations", &parent.subject, MAX_PER_MINUTE, now).await?;
     let record = stored
         .store
         .change(|database| {
@@ -76,7 +86,7 @@ pub async fn create_authorization(
         })
         .await
         .map_err(super::refusal::from_store)?;
-    let expires_at = (record.ends_at != Timestamp::NEVER).then_some(record.ends_at.0);
+    let expires_at = record.expires_at().map(|time| time.0);
     Ok(
         json!({"id": record.id, "token": token, "abilities": record.details.limit, "expiry": expires_at}),
     )

@@ -1,17 +1,21 @@
 //! What every endpoint of the authority works with.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::{HeaderValue, Response, StatusCode, header};
 use serde::Serialize;
+use tokio::sync::SemaphorePermit;
 
 use super::parameters::Parameters;
 use super::{Authority, refusal};
 use crate::authn::{Authenticators, ClientCertificate, Presented, Verified};
 use crate::config::AuthoritySettings;
-use crate::policy::{Denial, Policy, Request, Timestamp};
+use crate::policy::{Authenticator, AuthenticatorSet, Denial, Policy, Request, Timestamp};
 use crate::store::{Actor, Database, Digest, Kind, NewCredential, Record, Store, StoreError, mint};
+
+const QUEUE_PATIENCE: Duration = Duration::from_secs(5);
 
 pub(super) type Answer = Result<Response<Bytes>, Denial>;
 
@@ -28,7 +32,7 @@ pub struct Visit<'a> {
 
 /// What a request set out to change.
 pub struct Deed {
-    pub action: &'static str,
+    pub action: String,
     pub actor: Option<String>,
     pub tenant: Option<String>,
 }
@@ -37,7 +41,7 @@ pub(super) struct Desk<'a> {
     visit: Visit<'a>,
     pub authority: &'a Authority,
     pub settings: &'a AuthoritySettings,
-    pub store: &'a Store,
+    store: &'a Store,
     deed: &'a mut Option<Deed>,
 }
 
@@ -75,9 +79,9 @@ impl<'a> Desk<'a> {
     }
 
     /// Names the change that follows, and who makes it.
-    pub fn begin(&mut self, action: &'static str, actor: Option<&str>, tenant: Option<&str>) {
+    pub fn begin(&mut self, action: &str, actor: Option<&str>, tenant: Option<&str>) {
         *self.deed = Some(Deed {
-            action,
+            action: action.to_owned(),
             actor: actor.map(str::to_owned),
             tenant: tenant.map(str::to_owned),
         });
@@ -91,17 +95,33 @@ impl<'a> Desk<'a> {
     {
         let subject = self.deed.as_ref().and_then(|deed| deed.actor.as_deref());
         let actor = Actor::in_request(subject.unwrap_or(""), self.request.address, self.request_id);
+        let _turn = self.turn().await?;
         self.store
             .change(|database| work(database.acting_for(actor)))
             .await
             .map_err(refusal::from_store)
     }
 
+    pub async fn run<T, F>(&self, work: impl FnOnce(Database) -> F) -> Result<T, Denial>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T, StoreError>> + Send + 'static,
+    {
+        let _turn = self.turn().await?;
+        Ok(self.store.run(work).await?)
+    }
+
+    /// Held for one store operation only, so that a slow provider keeps nobody else waiting.
+    async fn turn(&self) -> Result<SemaphorePermit<'a>, Denial> {
+        let turn = tokio::time::timeout(QUEUE_PATIENCE, self.authority.turns.acquire()).await;
+        let busy = || Denial::cannot_tell("the authority has too many requests waiting");
+        turn.ok().and_then(Result::ok).ok_or_else(busy)
+    }
+
     /// The row of `token`, whatever its state, if it is of this kind.
     pub async fn find(&self, token: &str, kinds: &[Kind]) -> Result<Option<Record>, Denial> {
         let digest = Digest::of(token);
         Ok(self
-            .store
             .run(|database| database.find(digest))
             .await?
             .filter(|record| kinds.contains(&record.kind)))
@@ -114,26 +134,28 @@ impl<'a> Desk<'a> {
         Ok((token, new))
     }
 
-    /// Whoever the `Authorization` header or the client certificate names, by any of the policy's authenticators.
-    pub async fn caller(&self) -> Result<Arc<Verified>, Denial> {
+    /// Whoever the `Authorization` header or the client certificate names, by an authenticator that `counts`.
+    pub async fn caller(
+        &self,
+        counts: fn(&Authenticator) -> bool,
+    ) -> Result<Arc<Verified>, Denial> {
         let presented = Presented {
             headers: self.request.headers,
             certificate: self.certificate,
             address: self.request.address,
             session: None,
         };
-        let admitted = self
-            .policy
-            .authenticators
-            .iter()
-            .filter(|one| !one.takes_leases())
-            .map(|one| one.id)
-            .collect();
+        let admitted: AuthenticatorSet =
+            self.policy.authenticators.iter().filter(|one| counts(one)).map(|one| one.id).collect();
         let verified = self
             .authenticators
             .authenticate(presented, admitted, self.now)
             .await?
             .ok_or_else(Denial::no_credential)?;
+        // A static token is recognised wherever it comes.
+        if !admitted.contains(verified.caller.via) {
+            return Err(Denial::bad_credential("this endpoint does not take such a credential"));
+        }
         verified.check_live(self.now).map(|()| verified)
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 use serde_json::value::{RawValue, to_raw_value};
 
+use super::limits::limit_rows;
 use crate::authn::{StoredAuthenticators, Verified};
 use crate::config::LeaseSettings;
 use crate::policy::{Code, Denial, Grant, Policy, Principal, Timestamp};
@@ -14,6 +15,7 @@ use crate::store::{
 
 /// Shorter tokens could be guessed, or found from their stored digest.
 const MIN_UPSTREAM_TOKEN_BYTES: usize = 16;
+const MAX_RENEWALS_PER_MINUTE: u32 = 60;
 
 /// The JSON object that the upstream answered with. Fields that the gate does not set keep their exact text.
 pub struct LeaseAnswer(IndexMap<String, Box<RawValue>>);
@@ -80,6 +82,7 @@ impl<'a> LeaseDesk<'a> {
                 limit: caller.limit.as_ref().map(|all| all.iter().map(Grant::to_claim).collect()),
                 binding,
                 renewable_until: Some(renewable_until.0),
+                starter_jti: self.verified.token_id().map(Digest::to_hex),
                 ..Details::default()
             },
             parent_id: self.verified.stored().map(|owner| owner.record.id.clone()),
@@ -98,7 +101,9 @@ impl<'a> LeaseDesk<'a> {
 
     pub async fn renew(&self, answer: &mut LeaseAnswer, now: Timestamp) -> Result<(), Denial> {
         let ended = || Denial::new(Code::Forbidden, "the lease has ended");
-        let id = self.verified.stored().ok_or_else(ended)?.record.id.clone();
+        let lease = &self.verified.stored().ok_or_else(ended)?.record;
+        limit_rows(self.store, "renewals", &lease.family, MAX_RENEWALS_PER_MINUTE, now).await?;
+        let id = lease.id.clone();
         let (token, ends_at) = self.term(answer, now)?;
         let term =
             LeaseTerm { digest: Digest::of(&token), ends_at, overlap: self.settings.overlap };

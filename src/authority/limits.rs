@@ -6,7 +6,7 @@ use moka::sync::Cache;
 
 use super::desk::Desk;
 use crate::policy::{Code, Denial, Timestamp, network_of};
-use crate::store::Digest;
+use crate::store::{Digest, Store};
 
 const MINUTE: Duration = Duration::from_secs(60);
 const BUSY_ADDRESSES: u32 = 20;
@@ -49,19 +49,41 @@ impl Desk<'_> {
         most: u32,
         window: Duration,
     ) -> Result<(), Denial> {
-        let (name, now, spent) =
-            (Digest::of(&format!("{what}\n{who}")), self.now, &self.authority.spent.0);
+        let (name, now, spent) = (counter(what, who), self.now, &self.authority.spent.0);
         let until = match spent.get(&name).filter(|until| now < *until) {
             Some(until) => until,
-            None => match self.store.run(|database| database.count(name, window, now)).await? {
+            None => match self.run(|database| database.count(name, window, now)).await? {
                 (hits, _) if hits <= i64::from(most) => return Ok(()),
                 (_, until) => until,
             },
         };
         spent.insert(name, until);
-        let mut denial = Denial::new(Code::RateLimited, "too many requests")
-            .because(format!("over the limit on {what}"));
-        denial.retry_after = Some(Duration::from_secs(until.0.saturating_sub(now.0)));
-        Err(denial)
+        Err(over_limit(what, until, now))
     }
+}
+
+/// For a route that the policy has allowed, where each request leaves a row in the store.
+pub(super) async fn limit_rows(
+    store: &Store,
+    what: &str,
+    who: &str,
+    per_minute: u32,
+    now: Timestamp,
+) -> Result<(), Denial> {
+    let name = counter(what, who);
+    match store.run(|database| database.count(name, MINUTE, now)).await? {
+        (hits, _) if hits <= i64::from(per_minute) => Ok(()),
+        (_, until) => Err(over_limit(what, until, now)),
+    }
+}
+
+fn counter(what: &str, who: &str) -> Digest {
+    Digest::of(&format!("{what}\n{who}"))
+}
+
+fn over_limit(what: &str, until: Timestamp, now: Timestamp) -> Denial {
+    let mut denial = Denial::new(Code::RateLimited, "too many requests")
+        .because(format!("over the limit on {what}"));
+    denial.retry_after = Some(Duration::from_secs(until.0.saturating_sub(now.0)));
+    denial
 }

@@ -12,8 +12,6 @@ pub mod principals;
 mod refusal;
 pub mod session;
 
-use std::time::Duration;
-
 use bytes::Bytes;
 use http::{Method, Response};
 use tokio::sync::Semaphore;
@@ -32,9 +30,8 @@ use crate::policy::Denial;
 
 const BASE: &str = "/v1/auth/";
 const METADATA: &str = "/.well-known/oauth-authorization-server";
-/// Requests served at once. Anyone can send them and each uses the store, which cold callers need too.
+/// Store operations at once. Anyone can ask for them, and cold callers need the store too.
 const MAX_AT_ONCE: usize = 16;
-const QUEUE_PATIENCE: Duration = Duration::from_secs(5);
 
 pub struct Authority {
     pub settings: AuthoritySettings,
@@ -65,9 +62,6 @@ impl Authority {
         visit: Visit<'_>,
         deed: &mut Option<Deed>,
     ) -> Result<Response<Bytes>, Denial> {
-        let turn = tokio::time::timeout(QUEUE_PATIENCE, self.turns.acquire()).await;
-        let _turn =
-            turn.map_err(|_| Denial::cannot_tell("the authority has too many requests waiting"))?;
         let path = visit.request.path;
         let mut desk = Desk::new(self, visit, deed)?;
         if path == METADATA {

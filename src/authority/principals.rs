@@ -3,7 +3,13 @@
 use serde_json::{Value, json};
 
 use crate::policy::{Timestamp, reserved_subjects};
-use crate::store::{Details, Digest, Kind, NewCredential, Record, StoreError, mint, new_id};
+use crate::store::{
+    Database, Details, Digest, Kind, Member, NewCredential, Record, Rotation, State, StoreError,
+    mint, new_id,
+};
+
+/// An agent has a registration until it enrols, and certificates from then on.
+pub const AGENT_KINDS: &[Kind] = &[Kind::Agent, Kind::Registration];
 
 pub struct Principal {
     pub name: String,
@@ -54,26 +60,62 @@ fn draft(
     Ok((token, new))
 }
 
-/// `secret` is given only when it has just been made.
-pub fn describe(record: &Record, secret: Option<&str>) -> Value {
-    let (id, secret_field) = if record.kind == Kind::Client {
-        ("client_id", "client_secret")
-    } else {
-        ("agent_id", "registration_token")
-    };
-    let mut fields = serde_json::Map::new();
-    fields.insert(id.into(), json!(record.subject));
-    fields.extend(secret.map(|secret| (secret_field.into(), json!(secret))));
-    fields.insert("name".into(), json!(record.name));
-    fields.insert("org".into(), json!(record.tenant));
-    if record.kind == Kind::Client {
-        fields.insert("roles".into(), json!(record.details.roles));
-        fields.insert("scopes".into(), json!(record.details.limit));
+/// Returns the client's new row and secret.
+pub async fn rotate_client(
+    database: Database,
+    client: Record,
+    prefix: String,
+    old_ends_at: Timestamp,
+    now: Timestamp,
+) -> Result<(Record, String), StoreError> {
+    let secret = mint(&Kind::Client.token_prefix(&prefix))?;
+    let rotation = Rotation { id: client.id, digest: Digest::of(&secret), old_ends_at };
+    Ok((database.rotate(Kind::Client, rotation, now).await?, secret))
+}
+
+/// Ends all that a client or an agent holds. Returns its row as it then is.
+pub async fn revoke(
+    database: Database,
+    principal: Record,
+    now: Timestamp,
+) -> Result<Record, StoreError> {
+    database.revoke_subject(principal.subject.clone(), principal.tenant.clone(), now).await?;
+    Ok(Record { state: State::Revoked, ends_at: now, ..principal })
+}
+
+/// The JSON fields that commands name after their flags, and endpoints after their paths and OAuth.
+pub struct Wording {
+    tenant: &'static str,
+    limit: &'static str,
+}
+
+impl Wording {
+    pub const COMMANDS: Self = Self { tenant: "tenant", limit: "permissions" };
+    pub const ENDPOINTS: Self = Self { tenant: "org_id", limit: "scopes" };
+
+    pub fn member(&self, member: &Member) -> Value {
+        json!({self.tenant: member.org, "subject": member.subject, "roles": member.roles})
     }
-    fields.insert("created_at".into(), json!(record.created_at.to_string()));
-    fields.extend(
-        (record.ends_at != Timestamp::NEVER)
-            .then(|| ("expires_at".into(), json!(record.ends_at.to_string()))),
-    );
-    fields.into()
+
+    /// `secret` is given only when it has just been made.
+    pub fn principal(&self, record: &Record, secret: Option<&str>, now: Timestamp) -> Value {
+        let (id, secret_field) = if record.kind == Kind::Client {
+            ("client_id", "client_secret")
+        } else {
+            ("agent_id", "registration_token")
+        };
+        let mut fields = serde_json::Map::new();
+        fields.insert(id.into(), json!(record.subject));
+        fields.extend(secret.map(|secret| (secret_field.into(), json!(secret))));
+        fields.insert("name".into(), json!(record.name));
+        fields.insert(self.tenant.into(), json!(record.tenant));
+        if record.kind == Kind::Client {
+            fields.insert("roles".into(), json!(record.details.roles));
+            fields.insert(self.limit.into(), json!(record.details.limit));
+        }
+        fields.insert("status".into(), json!(record.status(now)));
+        fields.insert("created_at".into(), json!(record.created_at.to_string()));
+        fields.insert("expires_at".into(), json!(record.expires_at().map(|time| time.to_string())));
+        fields.into()
+    }
 }

@@ -11,8 +11,8 @@ pub struct Login {
     /// The authority, such as https://api.example.com
     url: String,
     /// Limit the login to this permission; repeat for more [default: all that you can do]
-    #[arg(long = "scope", value_name = "P")]
-    scopes: Vec<String>,
+    #[arg(long = "permission", value_name = "P")]
+    permissions: Vec<String>,
     /// What the approval page calls this device
     #[arg(long, default_value = "sidegate command line")]
     name: String,
@@ -49,7 +49,7 @@ impl Login {
     pub fn run(self) -> Outcome {
         block_on(async {
             let authority = account::Authority::new(&self.url, self.ca_file.as_deref())?;
-            let started = authority.start(&self.name, &self.scopes).await?;
+            let started = authority.start(&self.name, &self.permissions).await?;
             let (page, code) =
                 (printable(&started.verification_uri_complete), printable(&started.user_code));
             print(format_args!(

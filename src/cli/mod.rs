@@ -56,14 +56,15 @@ enum Command {
     Secrets(operate::secrets::Secrets),
     /// Manage the members of an org
     #[command(subcommand)]
-    Members(operate::authority::Members),
+    Members(operate::members::Members),
     /// Manage service principals
     #[command(subcommand)]
-    Clients(operate::authority::Clients),
+    Clients(operate::clients::Clients),
     /// Manage agents and their CA
     #[command(subcommand)]
-    Agents(operate::authority::Agents),
-    /// List who issued, rotated, revoked or changed what
+    Agents(operate::agents::Agents),
+    /// Read the store's audit records
+    #[command(subcommand)]
     Audit(operate::audit::Audit),
     /// Log in at an authority, by approving this device in a browser
     Login(account::Login),
@@ -71,7 +72,7 @@ enum Command {
     Whoami(account::Whoami),
     /// End the login
     Logout,
-    /// List and end leases
+    /// List and revoke leases
     #[command(subcommand)]
     Leases(operate::leases::Leases),
     /// List tenants

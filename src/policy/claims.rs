@@ -76,7 +76,8 @@ pub struct ClaimMapping {
     pub foreign_prefixes: Vec<String>,
     /// Its subjects are the authority's, which no other authenticator can name.
     pub has_reserved_subjects: bool,
-    /// A credential that names a tenant holds nothing outside it, not even the default role.
+    /// A stored credential: it holds nothing outside its tenant, not even the default role, and has
+    /// that only if it was made with no role.
     pub is_tenant_bound: bool,
 }
 
@@ -277,7 +278,7 @@ impl<'a> Reader<'a> {
     }
 
     fn add_default_roles(&self, global: &mut Holding, tenants: &mut Memberships) {
-        if !global.roles.is_empty() {
+        if !global.roles.is_empty() || (self.mapping.is_tenant_bound && self.names_a_role()) {
             return;
         }
         let is_bound = self.mapping.is_tenant_bound && self.claims.contains_key("tenants");
@@ -288,6 +289,14 @@ impl<'a> Reader<'a> {
         for holding in tenants.values_mut().filter(|holding| holding.roles.is_empty()) {
             holding.roles = self.mapping.default_roles;
         }
+    }
+
+    /// Whether the policy knows it or not: removing a role must not turn its holders into the default.
+    fn names_a_role(&self) -> bool {
+        let tenants = self.mapping.tenants.select(self.claims).filter_map(Value::as_object);
+        let mut lists =
+            self.mapping.roles.select(self.claims).chain(tenants.flat_map(|by_id| by_id.values()));
+        lists.any(|names| texts(names).next().is_some())
     }
 
     fn role_set(&self, names: &Value) -> RoleSet {

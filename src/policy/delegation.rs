@@ -18,14 +18,9 @@ impl Policy {
         org: &str,
         needed: &Grant,
     ) -> Result<Administrator<'a>, Denial> {
-        let held = caller.holding_in(org);
-        if held.is_none() && !caller.global.roles.intersects(self.tenancy.any_tenant_roles) {
-            return Err(Denial::new(
-                Code::OrgAccessDenied,
-                format!("the caller is not a member of `{org}`"),
-            ));
-        }
-        let roles = caller.global.roles | held.map(|held| held.roles).unwrap_or_default();
+        let outsider =
+            || Denial::new(Code::OrgAccessDenied, format!("the caller is not a member of `{org}`"));
+        let roles = caller.holding_in(org).ok_or_else(outsider)?.roles;
         let administrator = Administrator { policy: self, caller, roles };
         let is_switched_off = self.tenancy.opt_in.iter().any(|rule| {
             rule.permission.overlaps(&needed.permission)

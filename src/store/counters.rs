@@ -15,9 +15,9 @@ impl Database {
         window: Duration,
         now: Timestamp,
     ) -> Result<(i64, Timestamp), StoreError> {
-        let upsert = "INSERT INTO counters (name, hits, ends_at) VALUES ($1, 1, $3) ON CONFLICT (name) DO UPDATE SET \
-                          hits = CASE WHEN counters.ends_at <= $2 THEN 1 ELSE counters.hits + 1 END, \
-                          ends_at = CASE WHEN counters.ends_at <= $2 THEN $3 ELSE counters.ends_at END \
+        let upsert = "INSERT INTO sidegate_counters (name, hits, ends_at) VALUES ($1, 1, $3) ON CONFLICT (name) DO UPDATE SET \
+                          hits = CASE WHEN sidegate_counters.ends_at <= $2 THEN 1 ELSE sidegate_counters.hits + 1 END, \
+                          ends_at = CASE WHEN sidegate_counters.ends_at <= $2 THEN $3 ELSE sidegate_counters.ends_at END \
                       RETURNING hits, ends_at";
         let mut rows: Vec<(i64, i64)> = query_as(upsert)
             .bind(name.to_hex())

@@ -1,10 +1,11 @@
 //! Issuing, finding, rotating and ending credentials.
 
+use serde_json::json;
 use sqlx::{Any, Executor, query, query_scalar};
 
 use super::database::Writing;
 use super::token::new_id;
-use super::{Database, Digest, Kind, NewCredential, Record, State, StoreError, seconds};
+use super::{Database, Digest, Kind, NewCredential, Page, Record, State, StoreError, seconds};
 use crate::policy::Timestamp;
 
 /// Live credentials that may descend from one secret.
@@ -16,7 +17,7 @@ pub struct Listing {
     pub tenant: Option<String>,
     pub after: Option<String>,
     pub limit: u32,
-    /// Also those that were revoked or replaced.
+    /// Also those that were revoked, or replaced and no longer work.
     pub with_ended: bool,
 }
 
@@ -34,7 +35,8 @@ impl Database {
         let parent = writing.live_parent(new.parent_id.as_deref(), now).await?;
         if let Some(parent) = &parent {
             new.ends_at = new.ends_at.min(parent.ends_at);
-            let count = "SELECT COUNT(*) FROM credentials WHERE family = $1 AND ends_at > $2";
+            let count =
+                "SELECT COUNT(*) FROM sidegate_credentials WHERE family = $1 AND ends_at > $2";
             if query_scalar::<_, i64>(count)
                 .bind(&parent.family)
                 .bind(seconds(now))
@@ -56,17 +58,25 @@ impl Database {
         by_digest(&self.pool, digest).await
     }
 
-    pub async fn list(self, listing: Listing) -> Result<Vec<Record>, StoreError> {
-        let page = query("SELECT * FROM credentials WHERE kind = $1 AND id > $2 AND ($3 = '' OR tenant = $3) AND state <= $4 ORDER BY id LIMIT $5")
+    /// A replaced credential is listed while it works. A lease is listed once, by its newest token.
+    pub async fn list(self, listing: Listing, now: Timestamp) -> Result<Page<Record>, StoreError> {
+        let page = "SELECT * FROM sidegate_credentials WHERE kind = $1 AND id > $2 AND ($3 = '' OR tenant = $3) \
+                        AND (state <= $4 OR (state = 1 AND ends_at > $5 AND kind <> 'lease')) \
+                    ORDER BY id LIMIT $6";
+        let page = query(page)
             .bind(listing.kind.as_str())
             .bind(listing.after.unwrap_or_default())
             .bind(listing.tenant.unwrap_or_default())
             .bind(if listing.with_ended { State::Revoked } else { State::Good } as i64)
-            .bind(i64::from(listing.limit));
-        page.fetch_all(&self.pool).await?.iter().map(Record::from_row).collect()
+            .bind(seconds(now))
+            .bind(i64::from(listing.limit) + 1);
+        let rows = page.fetch_all(&self.pool).await?;
+        let records = rows.iter().map(Record::from_row).collect::<Result<_, _>>()?;
+        Ok(Page::cut(records, listing.limit, |last: &Record| last.id.clone()))
     }
 
-    /// Ends a credential of one of `kinds`, and all that was made from it. Doing it twice is no error.
+    /// Ends a credential of one of `kinds`, and all that was made from it. The newest of a line of
+    /// rotations takes the earlier ones with it. Doing it twice is no error.
     pub async fn revoke(
         self,
         id: String,
@@ -75,13 +85,18 @@ impl Database {
     ) -> Result<Record, StoreError> {
         let mut writing = self.write().await?;
         let record = writing.of_kind(&id, kinds).await?;
+        if matches!(record.kind, Kind::ApiKey | Kind::Secret) && record.state == State::Good {
+            for earlier in writing.other_live_ids(&record, now).await? {
+                writing.end_with_descendants(&earlier, now, State::Revoked).await?;
+            }
+        }
         match record.kind {
             Kind::Lease => writing.revoke_family(&record.family, now).await?,
             _ => writing.end_with_descendants(&id, now, State::Revoked).await?,
         }
         writing.note_about(&record, "revoke").await?;
         let revoked = writing.of_kind(&id, kinds).await?;
-        writing.commit(revoked).await
+        writing.commit_however_late(revoked).await
     }
 
     /// Issues a successor with the same subject, rights and length of life.
@@ -99,12 +114,10 @@ impl Database {
                 old.id
             )));
         }
-        if kind == Kind::Client {
-            // After a leak, a secret from an earlier overlap must not outlast this one.
-            for earlier in writing.other_live_ids(&old, now).await? {
-                let state = if rotation.old_ends_at <= now { State::Revoked } else { State::Good };
-                writing.end_with_descendants(&earlier, rotation.old_ends_at, state).await?;
-            }
+        // After a leak, a credential from an earlier overlap must not outlast this one.
+        for earlier in writing.other_live_ids(&old, now).await? {
+            let state = if rotation.old_ends_at <= now { State::Revoked } else { State::Good };
+            writing.end_with_descendants(&earlier, rotation.old_ends_at, state).await?;
         }
         let ends_at =
             Timestamp(old.ends_at.0.saturating_add(now.0.saturating_sub(old.created_at.0)));
@@ -128,8 +141,9 @@ impl Database {
         let old = old.ok_or_else(|| StoreError::Refused("the certificate has ended".to_owned()))?;
         for other in writing.other_live_ids(&old, now).await? {
             // A successor that has got a token was received, so someone else holds the old key.
-            let tokens =
-                query_scalar::<_, i64>("SELECT COUNT(*) FROM credentials WHERE parent_id = $1");
+            let tokens = query_scalar::<_, i64>(
+                "SELECT COUNT(*) FROM sidegate_credentials WHERE parent_id = $1",
+            );
             if old.state == State::Replaced
                 && tokens.bind(&other).fetch_one(&mut *writing.transaction).await? > 0
             {
@@ -148,7 +162,7 @@ pub(super) async fn by_digest(
     executor: impl Executor<'_, Database = Any>,
     digest: Digest,
 ) -> Result<Option<Record>, StoreError> {
-    let row = query("SELECT * FROM credentials WHERE digest = $1")
+    let row = query("SELECT * FROM sidegate_credentials WHERE digest = $1")
         .bind(digest.to_hex())
         .fetch_optional(executor)
         .await?;
@@ -156,14 +170,14 @@ pub(super) async fn by_digest(
 }
 
 impl Writing {
-    /// The rest of a client's secrets, or of an agent's certificates.
+    /// The credentials that `one` replaced or was replaced by.
     async fn other_live_ids(
         &mut self,
         one: &Record,
         now: Timestamp,
     ) -> Result<Vec<String>, StoreError> {
         let others = query_scalar(
-            "SELECT id FROM credentials WHERE subject = $1 AND kind = $2 AND id <> $3 AND ends_at > $4",
+            "SELECT id FROM sidegate_credentials WHERE subject = $1 AND kind = $2 AND id <> $3 AND ends_at > $4",
         );
         let others =
             others.bind(&one.subject).bind(one.kind.as_str()).bind(&one.id).bind(seconds(now));
@@ -182,17 +196,17 @@ impl Writing {
             self.end_with_descendants(&old.id, now, State::Revoked).await?;
         } else {
             self.end_with_descendants(&old.id, rotation.old_ends_at, State::Good).await?;
-            query("UPDATE credentials SET state = 1 WHERE id = $1")
+            query("UPDATE sidegate_credentials SET state = 1 WHERE id = $1")
                 .bind(&old.id)
                 .execute(&mut *self.transaction)
                 .await?;
         }
-        self.note_about(old, "rotate").await?;
+        self.note_in_detail(old, "rotate", json!({"successor": new.id})).await?;
         Ok(new)
     }
 
     pub async fn by_id(&mut self, id: &str) -> Result<Option<Record>, StoreError> {
-        let row = query("SELECT * FROM credentials WHERE id = $1")
+        let row = query("SELECT * FROM sidegate_credentials WHERE id = $1")
             .bind(id)
             .fetch_optional(&mut *self.transaction)
             .await?;
@@ -230,7 +244,7 @@ impl Writing {
         let id = new_id(new.kind.as_str())?;
         let details = serde_json::to_string(&new.details)
             .map_err(|error| StoreError::Refused(error.to_string()))?;
-        let columns = "INSERT INTO credentials (id, kind, digest, name, subject, tenant, details, parent_id, family, created_at, ends_at, state, last_used_at, revision) \
+        let columns = "INSERT INTO sidegate_credentials (id, kind, digest, name, subject, tenant, details, parent_id, family, created_at, ends_at, state, last_used_at, revision) \
                        VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, 0, 0, $12)";
         query(columns)
             .bind(&id)
@@ -258,9 +272,9 @@ impl Writing {
         state: State,
     ) -> Result<(), StoreError> {
         let update = "WITH RECURSIVE tree (id) AS ( \
-                          SELECT id FROM credentials WHERE id = $1 \
-                          UNION SELECT child.id FROM credentials child JOIN tree ON child.parent_id = tree.id) \
-                      UPDATE credentials SET revision = $4, \
+                          SELECT id FROM sidegate_credentials WHERE id = $1 \
+                          UNION SELECT child.id FROM sidegate_credentials child JOIN tree ON child.parent_id = tree.id) \
+                      UPDATE sidegate_credentials SET revision = $4, \
                           ends_at = CASE WHEN ends_at < $2 THEN ends_at ELSE $2 END, \
                           state = CASE WHEN state > $3 THEN state ELSE $3 END \
                       WHERE id IN (SELECT id FROM tree)";
@@ -276,10 +290,10 @@ impl Writing {
 
     /// With the leases that its members started, which are of another family.
     pub async fn revoke_family(&mut self, family: &str, now: Timestamp) -> Result<(), StoreError> {
-        let update = "UPDATE credentials SET revision = $3, state = 2, ends_at = CASE WHEN ends_at < $2 THEN ends_at ELSE $2 END \
+        let update = "UPDATE sidegate_credentials SET revision = $3, state = 2, ends_at = CASE WHEN ends_at < $2 THEN ends_at ELSE $2 END \
                       WHERE state < 2 AND id IN ( \
-                          SELECT id FROM credentials WHERE family = $1 \
-                          UNION SELECT child.id FROM credentials child JOIN credentials parent ON child.parent_id = parent.id \
+                          SELECT id FROM sidegate_credentials WHERE family = $1 \
+                          UNION SELECT child.id FROM sidegate_credentials child JOIN sidegate_credentials parent ON child.parent_id = parent.id \
                           WHERE parent.family = $1)";
         query(update)
             .bind(family)

@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
@@ -10,15 +11,13 @@ use sqlx::{
     Any, AnyConnection, AnyPool, ConnectOptions, Connection, Executor, Transaction, query,
     query_scalar, raw_sql,
 };
+use tokio::time::Instant;
 
 use super::token::new_id;
 use super::{Actor, StoreError};
 
 /// Applied in order, each once. A released one is never edited.
-const MIGRATIONS: &[&str] = &[
-    include_str!("migrations/0001_credentials.sql"),
-    include_str!("migrations/0002_authority.sql"),
-];
+pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/0001_initial.sql")];
 const POSTGRES_CONNECTIONS: u32 = 8;
 const SQLITE_CONNECTIONS: u32 = 3;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -36,6 +35,10 @@ pub struct Database {
     location: Location,
     options: AnyConnectOptions,
     pub(super) actor: Actor,
+    /// The device and inode of the SQLite file that was opened first.
+    first_file: Arc<OnceLock<(u64, u64)>>,
+    /// When whoever waits for a change is about to give up.
+    deadline: Option<Instant>,
 }
 
 /// A transaction that holds the store's one write turn.
@@ -44,6 +47,7 @@ pub(super) struct Writing {
     /// To be set on every row that replicas must look at again.
     pub revision: i64,
     pub actor: Actor,
+    deadline: Option<Instant>,
 }
 
 impl Database {
@@ -51,7 +55,7 @@ impl Database {
     pub async fn open(location: &Location) -> Result<Self, StoreError> {
         let database = Self::new(location)?;
         let mut connection = database.connect().await?;
-        database.migrate(&mut connection).await?;
+        database.migrate(&mut connection, MIGRATIONS).await?;
         connection.close().await?;
         Ok(database)
     }
@@ -78,7 +82,19 @@ impl Database {
                 Box::pin(async move { connection.execute(raw_sql(settings)).await.map(drop) })
             })
             .connect_lazy_with(options.clone());
-        Ok(Self { pool, location: location.clone(), options, actor: Actor::default() })
+        Ok(Self {
+            pool,
+            location: location.clone(),
+            options,
+            actor: Actor::default(),
+            first_file: Arc::default(),
+            deadline: None,
+        })
+    }
+
+    /// The same database, where a change that gives access is dropped if it comes after `deadline`.
+    pub(super) fn until(self, deadline: Instant) -> Self {
+        Self { deadline: Some(deadline), ..self }
     }
 
     /// A connection outside the pool, which no other work can hold up.
@@ -94,11 +110,23 @@ impl Database {
             .execute(raw_sql(self.location.session_settings()))
             .await
             .map_err(|error| self.classify(error))?;
+        if let Some(file) = self.file_id() {
+            self.first_file.get_or_init(|| file);
+        }
         Ok(connection)
     }
 
+    /// Connections stay on a replaced file, where no revocation arrives and every write is lost.
+    pub(super) fn check_file(&self) -> Result<(), StoreError> {
+        if self.first_file.get().is_some_and(|first| Some(*first) != self.file_id()) {
+            let reason = "its file has been removed or replaced; restart the gate";
+            return Err(StoreError::Unusable(reason.to_owned()));
+        }
+        Ok(())
+    }
+
     /// The device and inode now at an SQLite store's path.
-    pub(super) fn file_id(&self) -> Option<(u64, u64)> {
+    fn file_id(&self) -> Option<(u64, u64)> {
         let Location::Sqlite(path) = &self.location else {
             return None;
         };
@@ -106,8 +134,12 @@ impl Database {
     }
 
     /// A store from a newer version is refused before anything is written to it.
-    pub(super) async fn migrate(&self, connection: &mut AnyConnection) -> Result<(), StoreError> {
-        if self.version(connection).await? == MIGRATIONS.len() {
+    pub(super) async fn migrate(
+        &self,
+        connection: &mut AnyConnection,
+        migrations: &[&'static str],
+    ) -> Result<(), StoreError> {
+        if known_version(self.version(connection).await?, migrations)? == migrations.len() {
             return Ok(());
         }
         let is_sqlite = matches!(self.location, Location::Sqlite(_));
@@ -119,11 +151,11 @@ impl Database {
         if !is_sqlite {
             transaction.execute("SELECT 1 FROM pg_advisory_xact_lock(7369640001)").await?;
         }
-        let version = self.version(&mut transaction).await?;
+        let version = known_version(self.version(&mut transaction).await?, migrations)?;
         if version == 0 {
             transaction.execute("CREATE TABLE sidegate_schema (version BIGINT NOT NULL)").await?;
         }
-        for (number, migration) in (1_i64..).zip(MIGRATIONS).skip(version) {
+        for (number, migration) in (1_i64..).zip(migrations).skip(version) {
             transaction.execute(raw_sql(*migration)).await?;
             query("INSERT INTO sidegate_schema VALUES ($1)")
                 .bind(number)
@@ -131,7 +163,7 @@ impl Database {
                 .await?;
         }
         if version == 0 {
-            query("INSERT INTO state VALUES ($1, 0, 0)")
+            query("INSERT INTO sidegate_state VALUES ($1, 0, 0)")
                 .bind(new_id("store")?)
                 .execute(&mut *transaction)
                 .await?;
@@ -139,7 +171,7 @@ impl Database {
         Ok(transaction.commit().await?)
     }
 
-    async fn version(&self, connection: &mut AnyConnection) -> Result<usize, StoreError> {
+    async fn version(&self, connection: &mut AnyConnection) -> Result<i64, StoreError> {
         let has_schema = match self.location {
             Location::Sqlite(_) => {
                 "SELECT COUNT(*) FROM sqlite_master WHERE name = 'sidegate_schema'"
@@ -156,9 +188,7 @@ impl Database {
         {
             return Ok(0);
         }
-        known_version(
-            query_scalar("SELECT MAX(version) FROM sidegate_schema").fetch_one(connection).await?,
-        )
+        Ok(query_scalar("SELECT MAX(version) FROM sidegate_schema").fetch_one(connection).await?)
     }
 
     /// A file that is no database will not become one.
@@ -177,15 +207,17 @@ impl Database {
 
     pub(super) async fn write(&self) -> Result<Writing, StoreError> {
         let mut transaction = self.pool.begin_with(self.location.begin_writing()).await?;
-        let revision = query_scalar("UPDATE state SET revision = revision + 1 RETURNING revision")
-            .fetch_one(&mut *transaction)
-            .await?;
+        let revision =
+            query_scalar("UPDATE sidegate_state SET revision = revision + 1 RETURNING revision")
+                .fetch_one(&mut *transaction)
+                .await?;
         known_version(
             query_scalar("SELECT MAX(version) FROM sidegate_schema")
                 .fetch_one(&mut *transaction)
                 .await?,
+            MIGRATIONS,
         )?;
-        Ok(Writing { transaction, revision, actor: self.actor.clone() })
+        Ok(Writing { transaction, revision, actor: self.actor.clone(), deadline: self.deadline })
     }
 
     pub async fn close(self) {
@@ -194,18 +226,27 @@ impl Database {
 }
 
 impl Writing {
-    /// Returns `result` once it is on disk.
+    /// Returns `result` once it is on disk. A caller who was told "try again" must find the old
+    /// credential unspent, so a change that comes too late is rolled back.
     pub async fn commit<T>(self, result: T) -> Result<T, StoreError> {
+        if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            return Err(StoreError::Unavailable("the change waited too long".to_owned()));
+        }
+        self.commit_however_late(result).await
+    }
+
+    /// For a change that only takes access away.
+    pub async fn commit_however_late<T>(self, result: T) -> Result<T, StoreError> {
         self.transaction.commit().await?;
         Ok(result)
     }
 }
 
-pub(super) fn known_version(version: i64) -> Result<usize, StoreError> {
-    usize::try_from(version).ok().filter(|version| *version <= MIGRATIONS.len()).ok_or_else(|| {
+pub(super) fn known_version(version: i64, migrations: &[&str]) -> Result<usize, StoreError> {
+    usize::try_from(version).ok().filter(|version| *version <= migrations.len()).ok_or_else(|| {
         StoreError::Unusable(format!(
             "its schema has version {version}, and this build knows up to {}; use a newer Sidegate",
-            MIGRATIONS.len()
+            migrations.len()
         ))
     })
 }
@@ -231,11 +272,11 @@ impl Location {
 
 /// SQLite does not wait for the lock that this needs, so processes that start together try again.
 async fn use_write_ahead_log(connection: &mut AnyConnection) -> Result<(), StoreError> {
-    let deadline = tokio::time::Instant::now() + CONNECT_TIMEOUT;
+    let deadline = Instant::now() + CONNECT_TIMEOUT;
     loop {
         match connection.execute("PRAGMA journal_mode = WAL").await {
             Ok(_) => return Ok(()),
-            Err(error) if tokio::time::Instant::now() >= deadline => return Err(error.into()),
+            Err(error) if Instant::now() >= deadline => return Err(error.into()),
             Err(_) => tokio::time::sleep(Duration::from_millis(20)).await,
         }
     }

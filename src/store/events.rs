@@ -3,10 +3,12 @@
 use std::time::SystemTime;
 
 use serde::Serialize;
-use sqlx::{query, query_as};
+use serde_json::{Value, json};
+use sqlx::any::AnyRow;
+use sqlx::{Row, query};
 
 use super::database::Writing;
-use super::{Database, Record, StoreError, seconds, timestamp};
+use super::{Database, Page, Record, StoreError, seconds, timestamp};
 
 #[derive(Clone, Debug, Default)]
 pub struct Actor {
@@ -29,12 +31,32 @@ impl Actor {
 pub struct Event {
     pub number: i64,
     pub time: String,
-    pub actor: String,
+    pub actor: Option<String>,
     pub action: String,
-    pub tenant: String,
+    pub tenant: Option<String>,
     pub target: String,
-    pub address: String,
-    pub request_id: String,
+    pub subject: Option<String>,
+    pub details: Value,
+    pub address: Option<String>,
+    pub request_id: Option<String>,
+}
+
+/// What an event says of a change.
+pub(super) struct Change<'a> {
+    pub action: &'a str,
+    pub tenant: Option<&'a str>,
+    /// The id of what was changed.
+    pub target: &'a str,
+    /// Whose it is.
+    pub subject: Option<&'a str>,
+    pub details: Value,
+}
+
+impl<'a> Change<'a> {
+    /// A change to a subject itself, not to one of its credentials.
+    pub fn to_subject(action: &'a str, subject: &'a str, tenant: Option<&'a str>) -> Self {
+        Self { action, tenant, target: subject, subject: Some(subject), details: json!({}) }
+    }
 }
 
 impl Database {
@@ -50,60 +72,82 @@ impl Database {
         after: i64,
         tenant: Option<String>,
         limit: u32,
-    ) -> Result<Vec<Event>, StoreError> {
-        let page = "SELECT revision, at, actor, action, tenant, target, address, request_id FROM events WHERE revision IN ( \
-                        SELECT DISTINCT revision FROM events WHERE revision > $1 AND ($2 = '' OR tenant = $2) ORDER BY revision LIMIT $3) \
-                    ORDER BY revision";
-        let rows = query_as(page)
-            .bind(after)
-            .bind(tenant.unwrap_or_default())
-            .bind(i64::from(limit))
-            .fetch_all(&self.pool)
-            .await?;
-        let event = |(number, at, actor, action, tenant, target, address, request_id)| Event {
-            number,
-            time: timestamp(at).to_string(),
-            actor,
-            action,
-            tenant,
-            target,
-            address,
-            request_id,
-        };
-        Ok(rows.into_iter().map(event).collect())
+    ) -> Result<Page<Event, i64>, StoreError> {
+        let page = "SELECT * FROM sidegate_events WHERE revision IN ( \
+                        SELECT DISTINCT revision FROM sidegate_events WHERE revision > $1 AND ($2 = '' OR tenant = $2) ORDER BY revision LIMIT $3) \
+                    ORDER BY revision, action";
+        let page =
+            query(page).bind(after).bind(tenant.unwrap_or_default()).bind(i64::from(limit) + 1);
+        let rows = page.fetch_all(&self.pool).await?;
+        let mut items = rows.iter().map(Event::from_row).collect::<Result<Vec<_>, _>>()?;
+        let mut numbers: Vec<i64> = items.iter().map(|event| event.number).collect();
+        numbers.dedup();
+        let next = Page::cut(numbers, limit, |number| *number).next;
+        items.retain(|event| next.is_none_or(|last| event.number <= last));
+        Ok(Page { items, next })
+    }
+}
+
+impl Event {
+    fn from_row(row: &AnyRow) -> Result<Self, StoreError> {
+        let text = |column| row.try_get::<String, _>(column);
+        let optional =
+            |column| text(column).map(|value| Some(value).filter(|value| !value.is_empty()));
+        Ok(Self {
+            number: row.try_get("revision")?,
+            time: timestamp(row.try_get("at")?).to_string(),
+            actor: optional("actor")?,
+            action: text("action")?,
+            tenant: optional("tenant")?,
+            target: text("target")?,
+            subject: optional("subject")?,
+            details: serde_json::from_str(&text("details")?)
+                .map_err(|_| StoreError::Unusable("an audit record is damaged".to_owned()))?,
+            address: optional("address")?,
+            request_id: optional("request_id")?,
+        })
     }
 }
 
 impl Writing {
-    pub async fn note(
+    /// Notes, say, `key.revoke`.
+    pub async fn note_about(&mut self, record: &Record, verb: &str) -> Result<(), StoreError> {
+        self.note_in_detail(record, verb, json!({})).await
+    }
+
+    pub async fn note_in_detail(
         &mut self,
-        action: &str,
-        tenant: Option<&str>,
-        target: &str,
+        record: &Record,
+        verb: &str,
+        details: Value,
     ) -> Result<(), StoreError> {
+        self.note(Change {
+            action: &record.kind.action(verb),
+            tenant: record.tenant.as_deref(),
+            target: &record.id,
+            subject: Some(&record.subject),
+            details,
+        })
+        .await
+    }
+
+    pub async fn note(&mut self, change: Change<'_>) -> Result<(), StoreError> {
         let Actor { subject, address, request_id } = self.actor.clone();
-        query("INSERT INTO events (revision, at, actor, address, request_id, action, tenant, target) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)")
+        let insert = "INSERT INTO sidegate_events (revision, at, actor, address, request_id, action, tenant, target, subject, details) \
+                      VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)";
+        query(insert)
             .bind(self.revision)
             .bind(seconds(SystemTime::now().into()))
             .bind(subject)
             .bind(address)
             .bind(request_id)
-            .bind(action)
-            .bind(tenant.unwrap_or(""))
-            .bind(target)
+            .bind(change.action)
+            .bind(change.tenant.unwrap_or(""))
+            .bind(change.target)
+            .bind(change.subject.unwrap_or(""))
+            .bind(change.details.to_string())
             .execute(&mut *self.transaction)
             .await?;
         Ok(())
-    }
-
-    /// Notes, say, `key.revoke`.
-    pub async fn note_about(&mut self, record: &Record, verb: &str) -> Result<(), StoreError> {
-        let target = if record.subject == record.id {
-            record.id.clone()
-        } else {
-            format!("{} of {}", record.id, record.subject)
-        };
-        self.note(&format!("{}.{verb}", record.kind.as_str()), record.tenant.as_deref(), &target)
-            .await
     }
 }

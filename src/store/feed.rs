@@ -10,7 +10,7 @@ use sqlx::{AnyConnection, query_as, query_scalar};
 use tokio::sync::{Notify, watch};
 use tokio::time::{sleep, timeout};
 
-use super::database::known_version;
+use super::database::{MIGRATIONS, known_version};
 use super::mirror::Contents;
 use super::{
     Database, Fingerprint, Mirror, PATIENCE, Standing, State, StoreError, revocations, seconds,
@@ -41,8 +41,6 @@ struct Follower {
     connection: Option<AnyConnection>,
     /// Which database the mirror is of, and up to which revision.
     position: Option<(String, i64)>,
-    /// The SQLite file that was opened first.
-    file_id: Option<(u64, u64)>,
 }
 
 impl Feed {
@@ -62,8 +60,7 @@ impl Feed {
         mirror: Arc<Mirror>,
         max_stale: Duration,
     ) {
-        let mut follower =
-            Follower { database, mirror, connection: None, position: None, file_id: None };
+        let mut follower = Follower { database, mirror, connection: None, position: None };
         let mut was_failing = false;
         loop {
             let number = self.started_polls.fetch_add(1, Ordering::SeqCst) + 1;
@@ -86,11 +83,7 @@ impl Feed {
 
 impl Follower {
     async fn poll_with_retry(&mut self) -> Result<(), StoreError> {
-        // Connections stay on the old file, where no revocation would ever arrive.
-        if self.file_id.is_some() && self.file_id != self.database.file_id() {
-            let reason = "its file has been removed or replaced; restart the gate";
-            return Err(StoreError::Unusable(reason.to_owned()));
-        }
+        self.database.check_file()?;
         let had_connection = self.connection.is_some();
         match self.poll().await {
             Err(_) if had_connection => self.poll().await,
@@ -106,12 +99,12 @@ impl Follower {
             None => (timeout(LOAD_TIMEOUT, self.reconnect()).await.map_err(too_slow)??, PATIENCE),
         };
         let head = query_as(
-            "SELECT instance, revision, (SELECT MAX(version) FROM sidegate_schema) FROM state",
+            "SELECT instance, revision, (SELECT MAX(version) FROM sidegate_schema) FROM sidegate_state",
         )
         .fetch_one(&mut connection);
         let (instance, revision, version): (String, i64, i64) =
             timeout(patience, head).await.map_err(too_slow)??;
-        known_version(version)?;
+        known_version(version, MIGRATIONS)?;
 
         // Another database, or this one restored from a backup, is read from the start.
         let known = self
@@ -130,8 +123,7 @@ impl Follower {
 
     async fn reconnect(&mut self) -> Result<AnyConnection, StoreError> {
         let mut connection = self.database.connect().await?;
-        self.database.migrate(&mut connection).await?;
-        self.file_id = self.database.file_id();
+        self.database.migrate(&mut connection, MIGRATIONS).await?;
         Ok(connection)
     }
 }
@@ -144,8 +136,9 @@ async fn update(
     if let Some(known) = known {
         let changes = changes_since(connection, known).await?;
         // Read afterwards, so that it covers a row that was deleted meanwhile.
-        let collected: i64 =
-            query_scalar("SELECT collected FROM state").fetch_one(&mut *connection).await?;
+        let collected: i64 = query_scalar("SELECT collected FROM sidegate_state")
+            .fetch_one(&mut *connection)
+            .await?;
         if collected <= known {
             mirror.merge(changes);
             return Ok(());
@@ -169,8 +162,8 @@ async fn changes_since(
 
     // Kinds that only the authority's endpoints take are read from the database each time.
     let credentials = query_as(
-        "SELECT digest, revision, ends_at, state FROM credentials WHERE revision > $1 AND ends_at >= $2 \
- AND kind NOT IN ('rt', 'dc', 'code', 'client', 'reg', 'agent')",
+        "SELECT digest, revision, ends_at, state FROM sidegate_credentials WHERE revision > $1 AND ends_at >= $2 \
+         AND kind NOT IN ('rt', 'dc', 'code', 'client', 'reg', 'agent')",
     );
     let mut rows = credentials.bind(revision).bind(oldest).fetch(&mut *connection);
     while let Some((digest, revision, ends_at, state)) = rows.try_next().await? {
@@ -184,7 +177,7 @@ async fn changes_since(
     drop(rows);
 
     let revoked = query_as::<_, (String, String, String, i64, i64)>(
-        "SELECT authenticator, claim, value, revoked_at, ends_at FROM revocations WHERE revision > $1",
+        "SELECT authenticator, claim, value, revoked_at, ends_at FROM sidegate_revocations WHERE revision > $1",
     );
     let mut rows = revoked.bind(revision).fetch(connection);
     while let Some((authenticator, claim, value, at, ends_at)) = rows.try_next().await? {

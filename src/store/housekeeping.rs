@@ -86,10 +86,10 @@ impl Chores {
         let notes =
             std::mem::take(&mut *self.pending.lock().unwrap_or_else(PoisonError::into_inner));
         let written = async {
-            database.write_each("INSERT INTO tenants (id, first_seen_at) VALUES ($1, $2) ON CONFLICT (id) DO NOTHING", &notes.tenants).await?;
+            database.write_each("INSERT INTO sidegate_tenants (id, first_seen_at) VALUES ($1, $2) ON CONFLICT (id) DO NOTHING", &notes.tenants).await?;
             database
                 .write_each(
-                    "UPDATE credentials SET last_used_at = $2 WHERE id = $1 AND last_used_at < $2",
+                    "UPDATE sidegate_credentials SET last_used_at = $2 WHERE id = $1 AND last_used_at < $2",
                     &notes.uses,
                 )
                 .await
@@ -134,9 +134,9 @@ impl Database {
             sleep(Duration::from_millis(20)).await;
         }
         let statements = [
-            ("DELETE FROM revocations WHERE ends_at < $1", retention),
-            ("DELETE FROM counters WHERE ends_at < $1", Duration::ZERO),
-            ("DELETE FROM events WHERE at < $1", retention.max(EVENT_RETENTION)),
+            ("DELETE FROM sidegate_revocations WHERE ends_at < $1", retention),
+            ("DELETE FROM sidegate_counters WHERE ends_at < $1", Duration::ZERO),
+            ("DELETE FROM sidegate_events WHERE at < $1", retention.max(EVENT_RETENTION)),
         ];
         for (statement, age) in statements {
             let mut writing = self.write().await?;
@@ -152,7 +152,7 @@ impl Database {
         ended_before: i64,
         devices_ended_before: i64,
     ) -> Result<bool, StoreError> {
-        let delete = "DELETE FROM credentials WHERE id IN (SELECT id FROM credentials \
+        let delete = "DELETE FROM sidegate_credentials WHERE id IN (SELECT id FROM sidegate_credentials \
                           WHERE ends_at < $1 OR (kind = 'dc' AND ends_at < $2) LIMIT 1000) \
                       RETURNING revision";
         let mut writing = self.write().await?;
@@ -164,7 +164,7 @@ impl Database {
         let Some(highest) = revisions.into_iter().max() else {
             return writing.commit(false).await;
         };
-        query("UPDATE state SET collected = $1 WHERE collected < $1")
+        query("UPDATE sidegate_state SET collected = $1 WHERE collected < $1")
             .bind(highest)
             .execute(&mut *writing.transaction)
             .await?;

@@ -7,7 +7,7 @@ use sqlx::query;
 
 use super::credentials::by_digest;
 use super::database::Writing;
-use super::{Database, Digest, Kind, NewCredential, Record, StoreError, seconds};
+use super::{Database, Details, Digest, Kind, NewCredential, Record, StoreError, seconds};
 use crate::policy::Timestamp;
 
 /// A lease's next stretch of life.
@@ -32,10 +32,9 @@ impl Database {
         }
         // An upstream may answer a repeated start with the token that it gave before.
         if let Some(same) = writing.same_lease(new.digest, &family, now).await? {
-            if (&same.subject, &same.name) != (new.subject.as_ref().unwrap_or(&same.id), &new.name)
-            {
+            if !is_same_start(&same, &new) {
                 return Err(StoreError::Refused(
-                    "the upstream gave out a lease that belongs to someone else".to_owned(),
+                    "the upstream gave out a lease that another credential started".to_owned(),
                 ));
             }
             return writing.commit(same).await;
@@ -68,7 +67,7 @@ impl Database {
             .min(old.details.renewable_until.map_or(Timestamp::NEVER, Timestamp));
         let same = writing.same_lease(term.digest, &old.family, now).await?;
 
-        let replace = "UPDATE credentials SET revision = $3, state = 1, ends_at = CASE WHEN ends_at < $2 THEN ends_at ELSE $2 END \
+        let replace = "UPDATE sidegate_credentials SET revision = $3, state = 1, ends_at = CASE WHEN ends_at < $2 THEN ends_at ELSE $2 END \
                        WHERE family = $1 AND state = 0";
         query(replace)
             .bind(&old.family)
@@ -79,7 +78,7 @@ impl Database {
         let renewed = match same {
             Some(same) => {
                 let extend = query(
-                    "UPDATE credentials SET revision = $3, state = 0, ends_at = $2 WHERE id = $1",
+                    "UPDATE sidegate_credentials SET revision = $3, state = 0, ends_at = $2 WHERE id = $1",
                 );
                 extend
                     .bind(&same.id)
@@ -104,7 +103,7 @@ impl Database {
     ) -> Result<(), StoreError> {
         let mut writing = self.write().await?;
         writing.revoke_family(&family(tenant.as_deref(), &binding), now).await?;
-        writing.commit(()).await
+        writing.commit_however_late(()).await
     }
 }
 
@@ -126,6 +125,15 @@ impl Writing {
             same => Ok(same),
         }
     }
+}
+
+/// A lease has the rights of the credential that started it and ends with that, so one subject's
+/// other credentials must not be handed it.
+fn is_same_start(first: &Record, again: &NewCredential) -> bool {
+    let rights = |details: &Details| Details { renewable_until: None, ..details.clone() };
+    (Some(&first.subject), &first.name, &first.parent_id)
+        == (again.subject.as_ref(), &again.name, &again.parent_id)
+        && rights(&first.details) == rights(&again.details)
 }
 
 fn family(tenant: Option<&str>, binding: &BTreeMap<String, String>) -> String {

@@ -1,15 +1,15 @@
 //! Which people belong to which orgs.
 
-use serde::Serialize;
+use serde_json::json;
 use sqlx::{query, query_as, query_scalar};
 
-use super::{Database, StoreError, seconds};
+use super::events::Change;
+use super::{Database, Page, StoreError, seconds};
 use crate::policy::Timestamp;
 
 /// So that a caller stays small.
 const MAX_ORGS_OF_A_PERSON: i64 = 1000;
 
-#[derive(Clone, Serialize)]
 pub struct Member {
     pub org: String,
     pub subject: String,
@@ -23,16 +23,17 @@ pub struct MembershipChange {
     pub roles: Option<Vec<String>>,
     /// The change is refused if the member now holds one of these.
     pub protected_roles: Vec<String>,
-    /// The change is refused if it would give the person a second org.
-    pub must_be_only_org: bool,
+    /// Otherwise the change is refused unless the person is a member already.
+    pub may_add: bool,
 }
 
 impl Database {
     pub async fn memberships(self, subject: String) -> Result<Vec<Member>, StoreError> {
-        let rows = query_as("SELECT tenant, subject, roles FROM members WHERE subject = $1")
-            .bind(subject)
-            .fetch_all(&self.pool)
-            .await?;
+        let rows =
+            query_as("SELECT tenant, subject, roles FROM sidegate_members WHERE subject = $1")
+                .bind(subject)
+                .fetch_all(&self.pool)
+                .await?;
         rows.into_iter().map(member).collect()
     }
 
@@ -41,18 +42,15 @@ impl Database {
         org: String,
         after: Option<String>,
         limit: u32,
-    ) -> Result<Vec<Member>, StoreError> {
+    ) -> Result<Page<Member>, StoreError> {
         let page = query_as(
-            "SELECT tenant, subject, roles FROM members WHERE tenant = $1 AND subject > $2 ORDER BY subject LIMIT $3",
+            "SELECT tenant, subject, roles FROM sidegate_members WHERE tenant = $1 AND subject > $2 ORDER BY subject LIMIT $3",
         );
-        page.bind(org)
-            .bind(after.unwrap_or_default())
-            .bind(i64::from(limit))
-            .fetch_all(&self.pool)
-            .await?
-            .into_iter()
-            .map(member)
-            .collect()
+        let page = page.bind(org).bind(after.unwrap_or_default()).bind(i64::from(limit) + 1);
+        let members = page.fetch_all(&self.pool).await?.into_iter().map(member);
+        Ok(Page::cut(members.collect::<Result<_, _>>()?, limit, |last: &Member| {
+            last.subject.clone()
+        }))
     }
 
     /// Returns whether the person was a member before. Tokens already issued feel the change at once.
@@ -61,10 +59,10 @@ impl Database {
         change: MembershipChange,
         now: Timestamp,
     ) -> Result<bool, StoreError> {
-        let MembershipChange { org, subject, roles, protected_roles, must_be_only_org } = change;
+        let MembershipChange { org, subject, roles, protected_roles, may_add } = change;
         let mut writing = self.write().await?;
         let remove = query_as(
-            "DELETE FROM members WHERE tenant = $1 AND subject = $2 RETURNING tenant, subject, roles",
+            "DELETE FROM sidegate_members WHERE tenant = $1 AND subject = $2 RETURNING tenant, subject, roles",
         );
         let before = remove
             .bind(&org)
@@ -82,38 +80,38 @@ impl Database {
         }
         match (&roles, &before) {
             (None, None) => return Ok(false),
-            (None, Some(_)) => writing.note("member.remove", Some(&org), &subject).await?,
+            (None, Some(_)) => {
+                writing.note(Change::to_subject("member.remove", &subject, Some(&org))).await?
+            }
+            (Some(_), None) if !may_add => {
+                return Err(StoreError::Refused(
+                    "routes here take the tenant from the caller, so only an operator can add a member".to_owned(),
+                ));
+            }
             (Some(roles), _) => {
-                let count =
-                    query_scalar::<_, i64>("SELECT COUNT(*) FROM members WHERE subject = $1")
-                        .bind(&subject);
+                let count = query_scalar::<_, i64>(
+                    "SELECT COUNT(*) FROM sidegate_members WHERE subject = $1",
+                )
+                .bind(&subject);
                 let other_orgs = count.fetch_one(&mut *writing.transaction).await?;
-                if must_be_only_org && before.is_none() && other_orgs > 0 {
-                    return Err(StoreError::Refused(
-                        "this person belongs to another org".to_owned(),
-                    ));
-                }
                 if other_orgs >= MAX_ORGS_OF_A_PERSON {
                     return Err(StoreError::Refused(format!(
                         "a person can belong to {MAX_ORGS_OF_A_PERSON} orgs"
                     )));
                 }
-                let insert =
-                    query("INSERT INTO members (tenant, subject, roles) VALUES ($1, $2, $3)")
-                        .bind(&org)
-                        .bind(&subject);
-                insert
-                    .bind(serde_json::json!(roles).to_string())
-                    .execute(&mut *writing.transaction)
-                    .await?;
-                writing
-                    .note("member.set", Some(&org), &format!("{subject} as {}", roles.join(",")))
-                    .await?;
+                let insert = query(
+                    "INSERT INTO sidegate_members (tenant, subject, roles) VALUES ($1, $2, $3)",
+                )
+                .bind(&org)
+                .bind(&subject);
+                insert.bind(json!(roles).to_string()).execute(&mut *writing.transaction).await?;
+                let change = Change::to_subject("member.set", &subject, Some(&org));
+                writing.note(Change { details: json!({"roles": roles}), ..change }).await?;
             }
         }
         // A changed row makes every replica build its caller again.
         let touch = query(
-            "UPDATE credentials SET revision = $3 WHERE subject = $1 AND ends_at > $2 AND kind IN ('at', 'session')",
+            "UPDATE sidegate_credentials SET revision = $3 WHERE subject = $1 AND ends_at > $2 AND kind IN ('at', 'session')",
         );
         touch
             .bind(&subject)
@@ -127,7 +125,7 @@ impl Database {
                 || roles.is_none()
         }) {
             let end = query(
-                "UPDATE credentials SET revision = $4, state = 2, ends_at = $3 WHERE subject = $1 AND tenant = $2 AND ends_at > $3 AND kind = 'lease'",
+                "UPDATE sidegate_credentials SET revision = $4, state = 2, ends_at = $3 WHERE subject = $1 AND tenant = $2 AND ends_at > $3 AND kind = 'lease'",
             );
             end.bind(&subject)
                 .bind(&org)
@@ -136,7 +134,10 @@ impl Database {
                 .execute(&mut *writing.transaction)
                 .await?;
         }
-        writing.commit(before.is_some()).await
+        match roles {
+            Some(_) => writing.commit(before.is_some()).await,
+            None => writing.commit_however_late(true).await,
+        }
     }
 }
 

@@ -44,8 +44,10 @@ impl Mirror {
         self.read().credentials.get(credential).copied()
     }
 
-    pub fn revoked_at(&self, claim: &Fingerprint) -> Option<Timestamp> {
-        self.read().revocations.get(claim).map(|(at, _)| *at)
+    /// The latest revocation of any of these.
+    pub fn revoked_at(&self, claims: &[Fingerprint]) -> Option<Timestamp> {
+        let contents = self.read();
+        claims.iter().filter_map(|claim| contents.revocations.get(claim)).map(|(at, _)| *at).max()
     }
 
     pub(super) fn believe_until(&self, time: Timestamp) {

@@ -12,10 +12,13 @@ mod housekeeping;
 mod leases;
 mod members;
 mod mirror;
+mod page;
 mod record;
 mod redemptions;
 mod revocations;
 mod tenants;
+#[cfg(test)]
+mod tests;
 mod token;
 
 use std::sync::{Arc, OnceLock};
@@ -23,13 +26,15 @@ use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
 pub use credentials::{Listing, Rotation};
 pub use database::{Database, Location};
 pub use events::Actor;
 pub use leases::LeaseTerm;
-pub use members::MembershipChange;
+pub use members::{Member, MembershipChange};
 pub use mirror::{Mirror, Standing};
+pub use page::Page;
 pub use record::{Details, Kind, NewCredential, Record, State};
 pub use revocations::{Revocation, RevokedClaim};
 pub use token::{Digest, Fingerprint, PREFIX, ends_in_id, mint, new_id, random};
@@ -40,6 +45,8 @@ use crate::policy::{Denial, Timestamp};
 
 /// How long a request waits for one operation.
 const PATIENCE: Duration = Duration::from_secs(5);
+/// How long after its start a change may still be committed. The rest of the wait is for the commit.
+const COMMIT_WITHIN: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
@@ -149,9 +156,11 @@ impl Store {
         if !self.mirror.is_loaded() {
             self.catch_up().await?;
         }
-        let finished = running.runtime.spawn(work(running.database.clone()));
+        running.database.check_file()?;
+        let database = running.database.clone().until(Instant::now() + COMMIT_WITHIN);
+        let finished = running.runtime.spawn(work(database));
         match tokio::time::timeout(PATIENCE, finished).await {
-            Ok(Ok(result)) => result,
+            Ok(Ok(result)) => running.database.check_file().and(result),
             Ok(Err(_)) | Err(_) => {
                 Err(StoreError::Unavailable(format!("no answer within {PATIENCE:?}")))
             }

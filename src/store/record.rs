@@ -64,6 +64,35 @@ impl Kind {
         }
     }
 
+    /// As audit records name it.
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Authorization => "authorization",
+            Self::Access => "access_token",
+            Self::Refresh => "refresh_token",
+            Self::Device => "device",
+            Self::Registration => "registration",
+            Self::AgentToken => "agent_token",
+            Self::ApiKey
+            | Self::Secret
+            | Self::Lease
+            | Self::Code
+            | Self::Session
+            | Self::Client
+            | Self::Agent => self.as_str(),
+        }
+    }
+
+    /// Such as `key.revoke`, in the store's records and the audit stream alike.
+    pub fn action(self, verb: &str) -> String {
+        format!("{}.{verb}", self.noun())
+    }
+
+    pub fn of_action(action: &str) -> Option<Self> {
+        let (noun, _) = action.split_once('.')?;
+        Self::ALL.into_iter().find(|kind| kind.noun() == noun)
+    }
+
     pub fn token_prefix(self, first: &str) -> String {
         format!("{first}{}_", self.as_str())
     }
@@ -102,6 +131,9 @@ pub struct Details {
     /// The time past which a lease cannot be renewed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub renewable_until: Option<u64>,
+    /// The digest of the `jti` of the token that started a lease.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub starter_jti: Option<String>,
     /// How many credentials lie between this one and the secret that it descends from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub depth: Option<u8>,
@@ -162,7 +194,7 @@ pub struct Record {
     pub tenant: Option<String>,
     pub details: Details,
     pub parent_id: Option<String>,
-    pub(super) family: String,
+    pub family: String,
     pub created_at: Timestamp,
     pub ends_at: Timestamp,
     pub state: State,
@@ -173,6 +205,21 @@ pub struct Record {
 impl Record {
     pub fn is_live(&self, now: Timestamp) -> bool {
         self.state != State::Revoked && now < self.ends_at
+    }
+
+    pub fn status(&self, now: Timestamp) -> &'static str {
+        match (self.state, self.kind) {
+            (State::Revoked, Kind::Lease) => "ended",
+            (State::Revoked, _) => "revoked",
+            (State::Replaced, _) => "replaced",
+            _ if self.is_live(now) => "active",
+            (_, Kind::Lease) => "abandoned",
+            _ => "expired",
+        }
+    }
+
+    pub fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.ends_at).filter(|time| *time != Timestamp::NEVER)
     }
 
     /// Another credential like this one, with a token of its own.

@@ -2,6 +2,7 @@
 
 use sqlx::{query, query_scalar};
 
+use super::events::Change;
 use super::{Database, Details, Digest, Kind, NewCredential, Record, State, StoreError, seconds};
 use crate::policy::Timestamp;
 
@@ -23,9 +24,9 @@ impl Database {
                 writing.revoke_family(&spent.family, now).await?;
                 writing.note_about(&spent, "reuse").await?;
             }
-            return writing.commit(None).await;
+            return writing.commit_however_late(None).await;
         }
-        query("UPDATE credentials SET state = 1, revision = $2 WHERE id = $1")
+        query("UPDATE sidegate_credentials SET state = 1, revision = $2 WHERE id = $1")
             .bind(&id)
             .bind(writing.revision)
             .execute(&mut *writing.transaction)
@@ -55,7 +56,8 @@ impl Database {
         writing.commit(()).await
     }
 
-    /// Returns false if a live device already has this user code.
+    /// Returns false if a live device already has this user code. Anyone can start one, so there
+    /// is no audit record until a person answers.
     pub async fn start_device(
         self,
         new: NewCredential,
@@ -64,14 +66,13 @@ impl Database {
     ) -> Result<bool, StoreError> {
         let mut writing = self.write().await?;
         let rivals = query_scalar::<_, i64>(
-            "SELECT COUNT(*) FROM credentials WHERE family = $1 AND ends_at > $2",
+            "SELECT COUNT(*) FROM sidegate_credentials WHERE family = $1 AND ends_at > $2",
         )
         .bind(user_code.to_hex());
         if rivals.bind(seconds(now)).fetch_one(&mut *writing.transaction).await? > 0 {
             return Ok(false);
         }
-        let record = writing.insert(new, Some(user_code.to_hex()), now).await?;
-        writing.note_about(&record, "issue").await?;
+        writing.insert(new, Some(user_code.to_hex()), now).await?;
         writing.commit(true).await
     }
 
@@ -82,7 +83,7 @@ impl Database {
         now: Timestamp,
     ) -> Result<Option<Record>, StoreError> {
         let find = query(
-            "SELECT * FROM credentials WHERE family = $1 AND kind = 'dc' AND state = 0 AND ends_at > $2",
+            "SELECT * FROM sidegate_credentials WHERE family = $1 AND kind = 'dc' AND state = 0 AND ends_at > $2",
         );
         let row =
             find.bind(user_code.to_hex()).bind(seconds(now)).fetch_optional(&self.pool).await?;
@@ -117,14 +118,15 @@ impl Database {
             ..device.details.clone()
         };
         let update =
-            query("UPDATE credentials SET subject = $2, details = $3, revision = $4 WHERE id = $1")
+            query("UPDATE sidegate_credentials SET subject = $2, details = $3, revision = $4 WHERE id = $1")
                 .bind(&id)
-                .bind(person.subject);
+                .bind(&person.subject);
         update
             .bind(serde_json::json!(details).to_string())
             .bind(writing.revision)
             .execute(&mut *writing.transaction)
             .await?;
+        let device = Record { subject: person.subject, ..device };
         writing.note_about(&device, if is_approved { "approve" } else { "deny" }).await?;
         writing.commit(true).await
     }
@@ -137,7 +139,7 @@ impl Database {
             _ => writing.end_with_descendants(&record.id, now, State::Revoked).await?,
         }
         writing.note_about(&record, "revoke").await?;
-        writing.commit(()).await
+        writing.commit_however_late(()).await
     }
 
     /// The newest live credential of a client or an agent.
@@ -148,7 +150,7 @@ impl Database {
         now: Timestamp,
     ) -> Result<Option<Record>, StoreError> {
         let find = query(
-            "SELECT * FROM credentials WHERE subject = $1 AND state = 0 AND ends_at > $2 AND kind IN ('client', 'agent', 'reg') ORDER BY revision DESC",
+            "SELECT * FROM sidegate_credentials WHERE subject = $1 AND state = 0 AND ends_at > $2 AND kind IN ('client', 'agent', 'reg') ORDER BY revision DESC",
         );
         let rows = find.bind(subject).bind(seconds(now)).fetch_all(&self.pool).await?;
         let records = rows.iter().map(Record::from_row).collect::<Result<Vec<_>, _>>()?;
@@ -164,7 +166,7 @@ impl Database {
     ) -> Result<(), StoreError> {
         let mut writing = self.write().await?;
         let update = query(
-            "UPDATE credentials SET revision = $3, state = 2, ends_at = $2 WHERE subject = $1 AND ends_at > $2",
+            "UPDATE sidegate_credentials SET revision = $3, state = 2, ends_at = $2 WHERE subject = $1 AND ends_at > $2",
         );
         update
             .bind(&subject)
@@ -172,7 +174,7 @@ impl Database {
             .bind(writing.revision)
             .execute(&mut *writing.transaction)
             .await?;
-        writing.note("subject.revoke", tenant.as_deref(), &subject).await?;
-        writing.commit(()).await
+        writing.note(Change::to_subject("subject.revoke", &subject, tenant.as_deref())).await?;
+        writing.commit_however_late(()).await
     }
 }

@@ -1,9 +1,15 @@
 //! Revocation of tokens that other issuers made.
 
+use serde_json::json;
 use sqlx::query;
 
-use super::{Database, Digest, Fingerprint, StoreError, seconds};
+use super::database::Writing;
+use super::events::Change;
+use super::{Database, Digest, Fingerprint, Record, State, StoreError, seconds};
 use crate::policy::Timestamp;
+
+/// In place of a name, which is never empty.
+const EVERY_AUTHENTICATOR: &str = "";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RevokedClaim {
@@ -14,7 +20,8 @@ pub enum RevokedClaim {
 }
 
 pub struct Revocation {
-    pub authenticator: String,
+    /// Absent: every one, so that the revocation outlasts a renaming.
+    pub authenticator: Option<String>,
     pub claim: RevokedClaim,
     pub value: String,
     /// When it may be forgotten, since all the tokens that it covers have expired.
@@ -29,8 +36,9 @@ impl RevokedClaim {
         }
     }
 
-    pub fn fingerprint(self, authenticator: &str, value: &str) -> Fingerprint {
-        fingerprint(authenticator, self.as_str(), value)
+    /// The revocations that would cover a token of this authenticator with this value.
+    pub fn fingerprints(self, authenticator: &str, value: &str) -> [Fingerprint; 2] {
+        [authenticator, EVERY_AUTHENTICATOR].map(|name| fingerprint(name, self.as_str(), value))
     }
 }
 
@@ -40,43 +48,60 @@ pub(super) fn fingerprint(authenticator: &str, claim: &str, value: &str) -> Fing
 }
 
 impl Database {
-    /// Revoking a subject also ends the leases that it started.
-    pub async fn add_revocations(
+    /// The leases that the revoked tokens started end too.
+    pub async fn add_revocation(
         self,
-        revocations: Vec<Revocation>,
+        revocation: Revocation,
         now: Timestamp,
     ) -> Result<(), StoreError> {
-        let upsert = "INSERT INTO revocations (authenticator, claim, value, revoked_at, ends_at, revision) VALUES ($1, $2, $3, $4, $5, $6) \
+        let upsert = "INSERT INTO sidegate_revocations (authenticator, claim, value, revoked_at, ends_at, revision) VALUES ($1, $2, $3, $4, $5, $6) \
                       ON CONFLICT (authenticator, claim, value) DO UPDATE SET revision = $6, \
-                          revoked_at = CASE WHEN revocations.revoked_at > $4 THEN revocations.revoked_at ELSE $4 END, \
-                          ends_at = CASE WHEN revocations.ends_at > $5 THEN revocations.ends_at ELSE $5 END";
-        let end_leases = "UPDATE credentials SET revision = $4, state = 2, ends_at = $3 WHERE kind = 'lease' AND name = $1 AND subject = $2 AND ends_at > $3";
+                          revoked_at = CASE WHEN sidegate_revocations.revoked_at > $4 THEN sidegate_revocations.revoked_at ELSE $4 END, \
+                          ends_at = CASE WHEN sidegate_revocations.ends_at > $5 THEN sidegate_revocations.ends_at ELSE $5 END";
+        let Revocation { authenticator, claim, value, ends_at } = &revocation;
         let mut writing = self.write().await?;
-        for Revocation { authenticator, claim, value, ends_at } in revocations {
-            let insert = query(upsert)
-                .bind(&authenticator)
-                .bind(claim.as_str())
-                .bind(&value)
-                .bind(seconds(now))
-                .bind(seconds(ends_at));
-            insert.bind(writing.revision).execute(&mut *writing.transaction).await?;
-            writing
-                .note(
-                    &format!("{}.revoke", claim.as_str()),
-                    None,
-                    &format!("{value} of {authenticator}"),
-                )
-                .await?;
-            if claim == RevokedClaim::Subject {
-                query(end_leases)
-                    .bind(&authenticator)
-                    .bind(&value)
-                    .bind(seconds(now))
-                    .bind(writing.revision)
-                    .execute(&mut *writing.transaction)
-                    .await?;
+        query(upsert)
+            .bind(authenticator.as_deref().unwrap_or(EVERY_AUTHENTICATOR))
+            .bind(claim.as_str())
+            .bind(value)
+            .bind(seconds(now))
+            .bind(seconds(*ends_at))
+            .bind(writing.revision)
+            .execute(&mut *writing.transaction)
+            .await?;
+        writing.end_leases(&revocation, now).await?;
+        let (action, subject) = match claim {
+            RevokedClaim::TokenId => ("jti.revoke", None),
+            RevokedClaim::Subject => ("subject.revoke", Some(value.as_str())),
+        };
+        let details = json!({"authenticator": authenticator});
+        writing.note(Change { action, tenant: None, target: value, subject, details }).await?;
+        writing.commit_however_late(()).await
+    }
+}
+
+impl Writing {
+    /// A lease with a parent was started by a stored credential, which no revocation names.
+    async fn end_leases(
+        &mut self,
+        revocation: &Revocation,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        let Revocation { authenticator, claim, value, .. } = revocation;
+        let live = query(
+            "SELECT * FROM sidegate_credentials WHERE kind = 'lease' AND parent_id = '' AND ends_at > $1",
+        );
+        let digest = Digest::of(value).to_hex();
+        for row in live.bind(seconds(now)).fetch_all(&mut *self.transaction).await? {
+            let lease = Record::from_row(&row)?;
+            let is_named = match claim {
+                RevokedClaim::TokenId => lease.details.starter_jti.as_ref() == Some(&digest),
+                RevokedClaim::Subject => lease.subject == *value,
+            };
+            if is_named && authenticator.as_ref().is_none_or(|name| *name == lease.name) {
+                self.end_with_descendants(&lease.id, now, State::Revoked).await?;
             }
         }
-        writing.commit(()).await
+        Ok(())
     }
 }

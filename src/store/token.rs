@@ -31,7 +31,7 @@ impl Digest {
         Fingerprint(self.0.first_chunk().copied().unwrap_or_default())
     }
 
-    pub(super) fn to_hex(self) -> String {
+    pub fn to_hex(self) -> String {
         hex(&self.0)
     }
 }

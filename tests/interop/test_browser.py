@@ -60,7 +60,7 @@ def test_a_person_logs_in_reaches_the_app_and_logs_out(site: Site, browser: Brow
 
 
 def test_a_person_approves_one_device_and_denies_another(site: Site, browser: Browser) -> None:
-    login, _, code = start_login(site, "--scope", "apps:read", "--scope", "logs:read")
+    login, _, code = start_login(site, "--permission", "apps:read", "--permission", "logs:read")
     browser.open(f"{site.url}/v1/auth/device")
     assert browser.log_in("alice").title == "Connect a device"
     browser.photograph("enter-code")

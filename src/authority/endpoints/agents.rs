@@ -25,7 +25,7 @@ impl<'a> Desk<'a> {
             registration.filter(|record| record.is_live(now) && record.state == State::Good);
         let Record { id, name, subject, tenant, .. } = registration
             .ok_or_else(|| invalid_grant("the registration token is unknown, used or expired"))?;
-        self.begin("agent.enroll", Some(&subject), tenant.as_deref());
+        self.begin("agent.issue", Some(&subject), tenant.as_deref());
         let issued = ca.sign(
             parameters.required("csr")?,
             &subject,
@@ -46,7 +46,7 @@ impl<'a> Desk<'a> {
 
     pub async fn renew_certificate(&mut self) -> Answer {
         let (ca, (agent, _), now) = (self.ca()?, self.agent().await?, self.now);
-        self.begin("agent.renew", Some(&agent.subject), agent.tenant.as_deref());
+        self.begin("agent.rotate", Some(&agent.subject), agent.tenant.as_deref());
         self.limit_minting(&agent.subject).await?;
         let issued = ca.sign(
             self.parameters()?.required("csr")?,
@@ -66,7 +66,7 @@ impl<'a> Desk<'a> {
     pub async fn agent_token(&mut self) -> Answer {
         self.ca()?;
         let ((agent, certificate), now) = (self.agent().await?, self.now);
-        self.begin("agent.token", Some(&agent.subject), agent.tenant.as_deref());
+        self.begin("agent_token.issue", Some(&agent.subject), agent.tenant.as_deref());
         self.limit_minting(&agent.subject).await?;
         let (token, new) =
             self.draft(Kind::AgentToken, now.plus(self.settings.lifetimes.agent_token))?;

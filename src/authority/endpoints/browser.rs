@@ -16,7 +16,6 @@ use crate::authority::session::{
     self, LOGIN_COOKIE, SESSION_COOKIE, cookie, is_on_this_site, redirect, set_cookie,
 };
 use crate::authority::{pages, refusal};
-use crate::config::FetchSettings;
 use crate::policy::{Claims, Code, Denial, reserved_subjects, scalar_text};
 use crate::store::{Details, Kind, NewCredential, Record, mint};
 
@@ -193,22 +192,10 @@ impl Desk<'_> {
         Ok(redirect(target.as_str()))
     }
 
-    /// RFC 8252, section 7.3: an app on loopback takes whichever port is free.
     fn registered_redirect(&self, client_id: &str, asked: &str) -> Result<Url, Denial> {
-        let without_port = |url: &Url| {
-            let mut url = url.clone();
-            let _ = url.set_port(None);
-            url
-        };
-        let listed =
-            self.settings.apps.iter().filter(|(id, _)| id == client_id).flat_map(|(_, uris)| uris);
-        let fits = |url: &Url| {
-            listed.clone().any(|one| {
-                one == url
-                    || (FetchSettings::is_loopback(one) && without_port(one) == without_port(url))
-            })
-        };
-        Url::parse(asked).ok().filter(fits).ok_or_else(|| {
+        let apps = self.settings.apps.iter().filter(|(id, _)| id == client_id);
+        let is_listed = apps.flat_map(|(_, uris)| uris).any(|uri| uri.matches(asked));
+        Url::parse(asked).ok().filter(|_| is_listed).ok_or_else(|| {
             Denial::invalid_request("this app, or its redirect address, is not registered")
         })
     }

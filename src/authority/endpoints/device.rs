@@ -31,7 +31,7 @@ impl Desk<'_> {
         };
         self.limit_device_starts().await?;
 
-        self.begin("device.start", None, None);
+        self.begin("device.issue", None, None);
         let (lifetime, now, user_code) =
             (self.settings.lifetimes.device_code, self.now, new_user_code()?);
         let (device_code, new) = self.draft(Kind::Device, now.plus(lifetime))?;
@@ -63,7 +63,7 @@ impl Desk<'_> {
             _ if !device.is_live(self.now) => {
                 Err(oauth("expired_token", "the device code has expired"))
             }
-            Some(true) => self.redeem_for_pair("device.redeem", device, None).await,
+            Some(true) => self.redeem_for_pair(device, None).await,
             Some(false) => Err(oauth("access_denied", "the request was denied")),
             None => Err(
                 match self
@@ -142,7 +142,7 @@ impl Desk<'_> {
     ) -> Result<Option<Record>, Denial> {
         self.limit_guessing(&person.subject).await?;
         let (user_code, now) = (Digest::of(user_code), self.now);
-        Ok(self.store.run(|database| database.waiting_device(user_code, now)).await?)
+        self.run(|database| database.waiting_device(user_code, now)).await
     }
 
     /// Only a page that was shown to this session for this code has it.

@@ -2,13 +2,16 @@
 
 use bytes::Bytes;
 use http::{Method, Response, StatusCode};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::authority::desk::{Answer, Desk, json_response, ok};
-use crate::authority::principals::{Principal, describe, is_person, new_client, new_registration};
+use crate::authority::principals::{
+    self, AGENT_KINDS, Principal, Wording, is_person, new_client, new_registration,
+};
 use crate::authority::refusal::not_found;
+use crate::config::file::AUTHORITY;
 use crate::policy::{Administrator, Denial, Grant, TenantRule, TenantSource};
-use crate::store::{Digest, Kind, Listing, MembershipChange, Record, Rotation, mint};
+use crate::store::{Kind, Listing, Member, MembershipChange, Record};
 
 const PAGE: u32 = 100;
 
@@ -20,8 +23,11 @@ struct Mandate<'a> {
 }
 
 impl Desk<'_> {
+    /// Only the authority's own access tokens count. What is made here yields such tokens, so any other
+    /// credential could use it to shed its scopes, its expiry and the routes that do not take it.
     pub async fn manage(&mut self, org: &str, path: &[&str]) -> Answer {
-        let (verified, method) = (self.caller().await?, self.request.method);
+        let (verified, method) =
+            (self.caller(|one| one.name == AUTHORITY).await?, self.request.method);
         if !TenantRule::accepts_id(org)
             || path.iter().any(|segment| segment.contains(char::is_control))
         {
@@ -30,6 +36,11 @@ impl Desk<'_> {
         let actor = verified.caller.subject.as_str();
         if !method.is_safe() {
             self.begin("org.manage", Some(actor), Some(org));
+        }
+        // Nobody is asked before being added, so anybody can leave.
+        if method == Method::DELETE && path == ["members", actor] && verified.caller.limit.is_none()
+        {
+            return self.change_member(org, actor, actor, None, Vec::new()).await;
         }
         let mandate = Mandate {
             org,
@@ -45,10 +56,13 @@ impl Desk<'_> {
             (&Method::PUT, ["members", subject]) => {
                 // Nothing limits a member, who could be the caller under another login.
                 mandate.administrator.check_may_obtain(None)?;
-                self.change_member(&mandate, subject, Some(self.roles_to_give(&mandate)?)).await
+                let roles = Some(self.roles_to_give(&mandate)?);
+                self.change_member(org, actor, subject, roles, mandate.administrator.roles_beyond())
+                    .await
             }
             (&Method::DELETE, ["members", subject]) => {
-                self.change_member(&mandate, subject, None).await
+                self.change_member(org, actor, subject, None, mandate.administrator.roles_beyond())
+                    .await
             }
             (&Method::GET, ["clients"]) => self.list_principals(org, Kind::Client).await,
             (&Method::POST, ["clients"]) => self.create_client(&mandate).await,
@@ -59,7 +73,7 @@ impl Desk<'_> {
             (&Method::GET, ["agents"]) => self.list_principals(org, Kind::Agent).await,
             (&Method::POST, ["agents"]) => self.register_agent(&mandate).await,
             (&Method::DELETE, ["agents", id]) => {
-                self.revoke_principal(&mandate, &[Kind::Agent, Kind::Registration], id).await
+                self.revoke_principal(&mandate, AGENT_KINDS, id).await
             }
             _ => Err(not_found()),
         }
@@ -67,77 +81,62 @@ impl Desk<'_> {
 
     async fn list_members(&self, org: &str) -> Answer {
         let (org, after) = (org.to_owned(), self.query()?.optional("after")?.map(str::to_owned));
-        let members = self.store.run(|database| database.members(org, after, PAGE)).await?;
-        ok(
-            &json!({"items": members, "next": members.get(PAGE as usize - 1).map(|last| &last.subject)}),
-        )
+        let members = self.run(|database| database.members(org, after, PAGE)).await?;
+        ok(&members.map(|member| Wording::ENDPOINTS.member(&member)))
     }
 
     async fn list_principals(&self, org: &str, kind: Kind) -> Answer {
         let after = self.query()?.optional("after")?.map(str::to_owned);
         let listing =
             Listing { kind, tenant: Some(org.to_owned()), after, limit: PAGE, with_ended: false };
-        let records = self.store.run(|database| database.list(listing)).await?;
-        let items: Value = records.iter().map(|record| describe(record, None)).collect();
-        ok(&json!({"items": items, "next": records.get(PAGE as usize - 1).map(|last| &last.id)}))
+        let now = self.now;
+        let records = self.run(|database| database.list(listing, now)).await?;
+        ok(&records.map(|record| self.describe(&record, None)))
+    }
+
+    fn describe(&self, principal: &Record, secret: Option<&str>) -> Value {
+        Wording::ENDPOINTS.principal(principal, secret, self.now)
     }
 
     fn roles_to_give(&self, mandate: &Mandate<'_>) -> Result<Vec<String>, Denial> {
-        let parameters = self.parameters()?;
-        let roles: Vec<String> = parameters
-            .list("roles")?
-            .into_iter()
-            .flatten()
-            .chain(parameters.label("role")?.map(str::to_owned))
-            .collect();
-        if roles.is_empty() {
-            return Err(Denial::invalid_request("give `roles` or `role`"));
-        }
+        let roles = self.parameters()?.list("roles")?.filter(|roles| !roles.is_empty());
+        let roles = roles.ok_or_else(|| Denial::invalid_request("`roles` must name a role"))?;
         mandate.administrator.check_may_give_roles(&roles).map(|()| roles)
     }
 
-    /// The roles that the caller holds, and any that the policy no longer has, can be taken away.
+    /// A member who holds one of `protected_roles` is left as they are.
     async fn change_member(
         &mut self,
-        mandate: &Mandate<'_>,
+        org: &str,
+        actor: &str,
         subject: &str,
         roles: Option<Vec<String>>,
+        protected_roles: Vec<String>,
     ) -> Answer {
         if !is_person(subject) {
             return Err(Denial::invalid_request(
                 "a member is named as `whoami` shows it: `user:` and the provider's id",
             ));
         }
-        self.begin(
-            if roles.is_some() { "member.set" } else { "member.remove" },
-            Some(mandate.actor),
-            Some(mandate.org),
-        );
-        let (org, subject, now) = (mandate.org.to_owned(), subject.to_owned(), self.now);
+        let action = if roles.is_some() { "member.set" } else { "member.remove" };
+        self.begin(action, Some(actor), Some(org));
+        let (org, subject, now) = (org.to_owned(), subject.to_owned(), self.now);
         let answer =
-            roles.as_ref().map(|roles| json!({"org": org, "subject": subject, "roles": roles}));
-        let change = MembershipChange {
-            org,
-            subject,
-            roles,
-            protected_roles: mandate.administrator.roles_beyond(),
-            // A second org would lock the person out of such routes in their first.
-            must_be_only_org: self
-                .policy
-                .router
-                .routes()
-                .iter()
-                .any(|route| route.tenant_source() == Some(&TenantSource::Caller)),
-        };
+            roles.clone().map(|roles| Member { org: org.clone(), subject: subject.clone(), roles });
+        // There, a first membership would draw a person's requests into this org, and a second
+        // would lock them out of their own.
+        let mut routes = self.policy.router.routes().iter();
+        let may_add = !routes.any(|route| route.tenant_source() == Some(&TenantSource::Caller));
+        let change = MembershipChange { org, subject, roles, protected_roles, may_add };
         match (self.change(|database| database.change_membership(change, now)).await?, answer) {
-            (_, Some(member)) => ok(&member),
+            (_, Some(member)) => ok(&Wording::ENDPOINTS.member(&member)),
             (true, None) => Ok(no_content()),
             (false, None) => Err(not_found()),
         }
     }
 
     async fn create_client(&mut self, mandate: &Mandate<'_>) -> Answer {
-        self.begin("client.create", Some(mandate.actor), Some(mandate.org));
+        self.begin("client.issue", Some(mandate.actor), Some(mandate.org));
         let scopes = self.parameters()?.exact_scopes()?;
         mandate.administrator.check_may_obtain(grants(scopes.as_deref()).as_deref())?;
         let principal = Principal {
@@ -149,7 +148,7 @@ impl Desk<'_> {
         self.limit_minting(mandate.actor).await?;
         let (now, (secret, new)) = (self.now, new_client(&self.settings.token_prefix, principal)?);
         let client = self.change(|database| database.issue(new, now)).await?;
-        Ok(json_response(StatusCode::CREATED, &describe(&client, Some(&secret))))
+        Ok(json_response(StatusCode::CREATED, &self.describe(&client, Some(&secret))))
     }
 
     /// The caller gets the new secret, so it must be no more than the caller could have created.
@@ -160,16 +159,16 @@ impl Desk<'_> {
             .administrator
             .check_may_obtain(grants(client.details.limit.as_deref()).as_deref())?;
         self.limit_minting(mandate.actor).await?;
-        let (now, secret) =
-            (self.now, mint(&Kind::Client.token_prefix(&self.settings.token_prefix))?);
-        let rotation = Rotation { id: client.id, digest: Digest::of(&secret), old_ends_at: now };
-        let client = self.change(|database| database.rotate(Kind::Client, rotation, now)).await?;
-        ok(&describe(&client, Some(&secret)))
+        let (now, prefix) = (self.now, self.settings.token_prefix.clone());
+        let (client, secret) = self
+            .change(|database| principals::rotate_client(database, client, prefix, now, now))
+            .await?;
+        ok(&self.describe(&client, Some(&secret)))
     }
 
     async fn register_agent(&mut self, mandate: &Mandate<'_>) -> Answer {
         let agents = self.settings.agents.as_ref().ok_or_else(not_found)?;
-        self.begin("agent.register", Some(mandate.actor), Some(mandate.org));
+        self.begin("registration.issue", Some(mandate.actor), Some(mandate.org));
         mandate.administrator.check_may_obtain(None)?;
         mandate.administrator.check_holds_rights_of(&agents.roles)?;
         let principal = Principal {
@@ -186,7 +185,7 @@ impl Desk<'_> {
             now.plus(self.settings.lifetimes.registration),
         )?;
         let registration = self.change(|database| database.issue(new, now)).await?;
-        Ok(json_response(StatusCode::CREATED, &describe(&registration, Some(&token))))
+        Ok(json_response(StatusCode::CREATED, &self.describe(&registration, Some(&token))))
     }
 
     async fn revoke_principal(
@@ -195,10 +194,9 @@ impl Desk<'_> {
         kinds: &'static [Kind],
         id: &str,
     ) -> Answer {
-        self.begin("principal.revoke", Some(mandate.actor), Some(mandate.org));
+        self.begin("subject.revoke", Some(mandate.actor), Some(mandate.org));
         let (principal, now) = (self.principal(mandate, kinds, id).await?, self.now);
-        self.change(|database| database.revoke_subject(principal.subject, principal.tenant, now))
-            .await?;
+        self.change(|database| principals::revoke(database, principal, now)).await?;
         Ok(no_content())
     }
 
@@ -210,7 +208,7 @@ impl Desk<'_> {
         id: &str,
     ) -> Result<Record, Denial> {
         let (id, now) = (id.to_owned(), self.now);
-        let found = self.store.run(|database| database.principal(kinds, id, now)).await?;
+        let found = self.run(|database| database.principal(kinds, id, now)).await?;
         let found = found
             .filter(|record| record.tenant.as_deref() == Some(mandate.org))
             .ok_or_else(not_found)?;

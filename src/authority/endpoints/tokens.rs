@@ -11,9 +11,11 @@ use crate::authority::desk::{Answer, Desk, json_response, ok};
 use crate::authority::parameters::Parameters;
 use crate::authority::refusal::{invalid_client, invalid_grant, oauth};
 use crate::policy::{Denial, Grant, RoleSet, Timestamp};
-use crate::store::{Details, Kind, NewCredential, Record, State};
+use crate::store::{Details, Digest, Kind, NewCredential, Record, State};
 
 const DEVICE_GRANT: &str = "urn:ietf:params:oauth:grant-type:device_code";
+/// The `scope` of a token that can do all that its holder can.
+const UNLIMITED: &str = "*";
 
 impl Desk<'_> {
     pub async fn token(&mut self) -> Answer {
@@ -34,7 +36,7 @@ impl Desk<'_> {
             .await?
             .filter(|client| client.subject == id && client.is_live(self.now));
         let client = client.ok_or_else(invalid_client)?;
-        self.begin("client.token", Some(&client.subject), client.tenant.as_deref());
+        self.begin("access_token.issue", Some(&client.subject), client.tenant.as_deref());
         let known = &self.policy.roles;
         let roles: RoleSet = client
             .details
@@ -93,10 +95,13 @@ impl Desk<'_> {
         let spent = self.live(parameters.required("refresh_token")?, Kind::Refresh).await?;
         // Reuse must be noticed whatever else is wrong with the request.
         if spent.state != State::Good {
-            return self.redeem_for_pair("token.refresh", spent, None).await;
+            return self.redeem_for_pair(spent, None).await;
         }
         check_client(&spent, parameters)?;
-        self.redeem_for_pair("token.refresh", spent, parameters.scopes()?).await
+        // Stock clients send back the `scope` that they were given.
+        let is_echo = |asked: &Vec<Value>| spent.details.limit.is_none() && *asked == [UNLIMITED];
+        let narrower = parameters.scopes()?.filter(|asked| !is_echo(asked));
+        self.redeem_for_pair(spent, narrower).await
     }
 
     async fn authorization_code(&mut self, parameters: &Parameters) -> Answer {
@@ -114,7 +119,7 @@ impl Desk<'_> {
                 "the verifier, client or redirect address is not the code's",
             ));
         }
-        self.redeem_for_pair("code.redeem", code, None).await
+        self.redeem_for_pair(code, None).await
     }
 
     async fn live(&self, token: &str, kind: Kind) -> Result<Record, Denial> {
@@ -127,11 +132,14 @@ impl Desk<'_> {
     /// Trades a one-time credential of a person's for an access and a refresh token.
     pub(super) async fn redeem_for_pair(
         &mut self,
-        action: &'static str,
         spent: Record,
         narrower: Option<Vec<Value>>,
     ) -> Answer {
-        self.begin(action, Some(&spent.subject), None);
+        let action = match spent.state {
+            State::Good => Kind::Access.action("issue"),
+            _ => spent.kind.action("reuse"),
+        };
+        self.begin(&action, Some(&spent.subject), None);
         let (lifetimes, now) = (self.settings.lifetimes, self.now);
         let access_limit = narrowed(spent.details.limit.clone(), narrower, |_| true)?;
         // No limit may keep reuse from being noticed.
@@ -178,15 +186,27 @@ impl Desk<'_> {
         if tokens.is_empty() {
             return Err(Denial::invalid_request("give `token`, `refresh_token` or `access_token`"));
         }
+        let mut is_any_left = false;
         for token in tokens {
-            if let Some(record) = self
-                .find(token, &[Kind::Access, Kind::Refresh, Kind::AgentToken])
-                .await?
-                .filter(|record| record.is_live(now))
-            {
-                self.begin("token.revoke", Some(&record.subject), record.tenant.as_deref());
-                self.change(|database| database.revoke_token(record, now)).await?;
+            let digest = Digest::of(token);
+            let found = self.run(|database| database.find(digest)).await?;
+            match found.filter(|record| record.is_live(now)) {
+                Some(record)
+                    if matches!(record.kind, Kind::Access | Kind::Refresh | Kind::AgentToken) =>
+                {
+                    let action = record.kind.action("revoke");
+                    self.begin(&action, Some(&record.subject), record.tenant.as_deref());
+                    self.change(|database| database.revoke_token(record, now)).await?;
+                }
+                other => is_any_left |= other.is_some(),
             }
+        }
+        // A 200 would tell whoever found a leaked key that it has ended.
+        if is_any_left {
+            return Err(oauth(
+                "unsupported_token_type",
+                "only access, refresh and agent tokens can be revoked here",
+            ));
         }
         ok(&json!({}))
     }
@@ -264,12 +284,12 @@ pub(super) fn token_answer(
     .map(|(name, value)| (name.to_owned(), value))
     .collect();
     fields.extend(refresh_token.map(|token| ("refresh_token".into(), json!(token))));
-    if let Some(scopes) = &access.details.limit {
-        fields.insert(
-            "scope".into(),
-            json!(scopes.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" ")),
-        );
-        fields.insert("scopes".into(), json!(scopes));
-    }
+    // RFC 6749, section 3.3: it may differ from what was asked for, so it is always stated.
+    let scope = access.details.limit.as_ref().map_or(UNLIMITED.to_owned(), |scopes| {
+        let grants = scopes.iter().filter_map(Grant::from_claim);
+        grants.map(|grant| grant.permission.to_string()).collect::<Vec<_>>().join(" ")
+    });
+    fields.insert("scope".into(), json!(scope));
+    fields.extend(access.details.limit.as_ref().map(|scopes| ("scopes".into(), json!(scopes))));
     ok(&fields)
 }

@@ -8,7 +8,7 @@ use crate::store::Kind;
 
 impl Desk<'_> {
     pub async fn whoami(&mut self) -> Answer {
-        let verified = self.caller().await?;
+        let verified = self.caller(|one| !one.takes_leases()).await?;
         let (caller, record) = (&verified.caller, verified.stored().map(|stored| &stored.record));
         let subject_type = match record.map(|record| (record.kind, &record.tenant)) {
             Some((Kind::Access, None)) => "user",

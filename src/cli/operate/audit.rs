@@ -1,50 +1,60 @@
-use clap::Args;
-use serde_json::json;
+use clap::Subcommand;
 
-use super::{Target, shown};
+use super::{Target, full_subject, shown};
 use crate::cli::{Outcome, print_json};
+use crate::store::Kind;
 
-#[derive(Args)]
-pub struct Audit {
-    #[command(flatten)]
-    target: Target,
-    /// Only this tenant's
-    #[arg(long)]
-    tenant: Option<String>,
-    /// Go on after the change with this number
-    #[arg(long, value_name = "NUMBER", default_value_t = 0)]
-    after: i64,
-    /// At most this many changes
-    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
-    limit: u32,
+#[derive(Subcommand)]
+pub enum Audit {
+    /// List who issued, rotated, revoked or changed what, oldest first
+    List {
+        #[command(flatten)]
+        target: Target,
+        /// Only this tenant's
+        #[arg(long)]
+        tenant: Option<String>,
+        /// Go on after the change with this number
+        #[arg(long, value_name = "NUMBER", default_value_t = 0)]
+        after: i64,
+        /// At most this many changes
+        #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+        limit: u32,
+    },
 }
 
 impl Audit {
     pub fn run(self) -> Outcome {
-        let Self { target, tenant, after, limit } = self;
-        let events = target.with_store(&target.config()?, async |database| {
-            database.events(after, tenant, limit).await
-        })?;
-        let is_full =
-            events.chunk_by(|one, next| one.number == next.number).count() == limit as usize;
-        let next = events.last().filter(|_| is_full).map(|last| last.number);
-        if target.json {
-            return Ok(print_json(&json!({"items": events, "next": next}))?);
+        let Self::List { target, tenant, after, limit } = self;
+        let config = target.config()?;
+        let mut page = target
+            .with_store(&config, async |database| database.events(after, tenant, limit).await)?;
+        for event in &mut page.items {
+            if let Some((kind, subject)) =
+                Kind::of_action(&event.action).zip(event.subject.as_mut())
+            {
+                *subject = full_subject(&config, kind, subject);
+            }
         }
-        let rows = events.into_iter().map(|event| {
+        if target.json {
+            return Ok(print_json(&page)?);
+        }
+        let rows = page.items.into_iter().map(|event| {
+            let details = event.details.as_object().filter(|fields| !fields.is_empty());
             vec![
                 event.number.to_string(),
                 event.time,
-                event.actor,
+                event.actor.unwrap_or_default(),
                 event.action,
-                event.tenant,
+                event.tenant.unwrap_or_default(),
                 event.target,
+                event.subject.unwrap_or_default(),
+                details.map(|_| event.details.to_string()).unwrap_or_default(),
             ]
         });
         shown::table(
-            &["NUMBER", "TIME", "ACTOR", "ACTION", "TENANT", "TARGET"],
+            &["NUMBER", "TIME", "ACTOR", "ACTION", "TENANT", "TARGET", "SUBJECT", "DETAILS"],
             rows.collect(),
-            next.map(|number| number.to_string()).as_deref(),
+            page.next.map(|number| number.to_string()).as_deref(),
         )
     }
 }

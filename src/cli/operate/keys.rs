@@ -20,14 +20,14 @@ pub enum Keys {
         #[arg(long, value_parser = lifetime)]
         overlap: Option<Duration>,
     },
-    /// End a key on every replica
+    /// End a key on every replica, and the keys that it replaced
     Revoke(Named),
 }
 
 impl Keys {
     pub fn run(self) -> Outcome {
         match self {
-            Self::Create(create) => create.run(Kind::ApiKey, |one| one.api_key.is_some()),
+            Self::Create(create) => create.run(Kind::ApiKey),
             Self::List(list) => list.run(Kind::ApiKey),
             Self::Rotate { key, overlap } => {
                 key.rotate(Kind::ApiKey, now().plus(overlap.unwrap_or_default()))

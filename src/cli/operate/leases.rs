@@ -9,14 +9,14 @@ pub enum Leases {
     /// List active leases, and abandoned ones: those that expired without being ended
     List(List),
     /// End a lease
-    End(Named),
+    Revoke(Named),
 }
 
 impl Leases {
     pub fn run(self) -> Outcome {
         match self {
             Self::List(list) => list.run(Kind::Lease),
-            Self::End(lease) => lease.revoke(&[Kind::Lease]),
+            Self::Revoke(lease) => lease.revoke(&[Kind::Lease]),
         }
     }
 }

@@ -1,14 +1,18 @@
 //! The commands that work on the store. They can run beside any number of gates.
 
+pub mod agents;
 pub mod audit;
-pub mod authority;
+pub mod clients;
 pub mod keys;
 pub mod leases;
+pub mod members;
+mod principals;
 pub mod revoke;
 pub mod secrets;
 mod shown;
 pub mod tenants;
 
+use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, SystemTime};
 
 use clap::Args;
@@ -17,11 +21,11 @@ use serde_json::Value;
 use super::{Failure, Outcome, PolicyPath, block_on};
 use crate::authn::store_options;
 use crate::config::yaml::Interval;
-use crate::config::{Config, Purpose, file, suggest};
+use crate::config::{Config, Purpose, suggest};
 use crate::policy::{Authenticator, Grant, TenantRule, Timestamp};
 use crate::store::{
-    Actor, Database, Details, Digest, Kind, Listing, NewCredential, PREFIX, Rotation, StoreError,
-    mint,
+    self, Actor, Database, Details, Digest, Kind, Listing, NewCredential, PREFIX, Record, Rotation,
+    StoreError, mint,
 };
 
 #[derive(Args)]
@@ -38,8 +42,8 @@ pub struct Page {
     /// At most this many
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
     limit: u32,
-    /// Go on after this id, the last of the page before
-    #[arg(long, value_name = "ID")]
+    /// Go on from here: the `next` of the page before
+    #[arg(long, value_name = "NEXT")]
     after: Option<String>,
 }
 
@@ -51,7 +55,7 @@ pub struct List {
     /// Only this tenant's
     #[arg(long)]
     tenant: Option<String>,
-    /// Also those that were revoked or replaced
+    /// Also those that were revoked, ended or replaced
     #[arg(long)]
     all: bool,
     #[command(flatten)]
@@ -66,7 +70,7 @@ pub struct Named {
 }
 
 #[derive(Args)]
-pub struct Create {
+pub struct Holder {
     #[command(flatten)]
     target: Target,
     /// A label for people
@@ -75,12 +79,24 @@ pub struct Create {
     /// The tenant that it belongs to
     #[arg(long)]
     tenant: String,
-    /// A role that it holds there; repeat for more
+}
+
+#[derive(Args)]
+pub struct Rights {
+    /// A role that it holds in its tenant; repeat for more
     #[arg(long = "role", value_name = "ROLE")]
     roles: Vec<String>,
     /// Limit it to this permission, a name or a JSON object with a scope; repeat for more
     #[arg(long = "permission", value_name = "P", value_parser = permission)]
     permissions: Vec<Value>,
+}
+
+#[derive(Args)]
+pub struct Create {
+    #[command(flatten)]
+    holder: Holder,
+    #[command(flatten)]
+    rights: Rights,
     /// How long it lives, such as 30d [default: until it is revoked]
     #[arg(long, value_parser = lifetime)]
     ttl: Option<Duration>,
@@ -133,9 +149,7 @@ impl Target {
         };
         let done = block_on(async {
             let database = Database::open(&store_options(settings).location).await?;
-            let user =
-                std::env::var("SUDO_USER").or_else(|_| std::env::var("USER")).unwrap_or_default();
-            let actor = Actor { subject: format!("cli:{user}"), ..Actor::default() };
+            let actor = Actor { subject: format!("cli:{}", user()), ..Actor::default() };
             let result = work(database.clone().acting_for(actor)).await;
             database.close().await;
             result
@@ -144,38 +158,60 @@ impl Target {
     }
 }
 
+/// Containers seldom set a name, so the number stands in.
+fn user() -> String {
+    let mut names = ["SUDO_USER", "USER"].into_iter().filter_map(|name| std::env::var(name).ok());
+    let number = || std::fs::metadata("/proc/self").ok().map(|process| process.uid().to_string());
+    names.find(|name| !name.is_empty()).or_else(number).unwrap_or_default()
+}
+
+/// The authenticator that takes an API key, a secret or an authorization.
+fn reader_of(config: &Config, kind: Kind) -> Option<&Authenticator> {
+    let at = config.file.authenticators.values().position(|one| match kind {
+        Kind::ApiKey => one.api_key.is_some(),
+        Kind::Secret | Kind::Authorization => one.secret.is_some(),
+        _ => false,
+    })?;
+    config.policy.authenticators.get(at)
+}
+
+/// A row's subject as the log and the app see it.
+fn full_subject(config: &Config, kind: Kind, subject: &str) -> String {
+    let prefix =
+        reader_of(config, kind).and_then(|reader| reader.mapping.subject_prefix.as_deref());
+    [prefix.unwrap_or(""), subject].concat()
+}
+
+impl Rights {
+    fn limit(&self) -> Option<Vec<Value>> {
+        Some(self.permissions.clone()).filter(|permissions| !permissions.is_empty())
+    }
+}
+
 impl Create {
-    fn run(self, kind: Kind, is_reader: fn(&file::Authenticator) -> bool) -> Outcome {
-        let config = self.target.config()?;
-        let reader = config
-            .file
-            .authenticators
-            .values()
-            .position(is_reader)
-            .and_then(|at| config.policy.authenticators.get(at));
-        let reader = reader.ok_or_else(|| {
+    fn run(self, kind: Kind) -> Outcome {
+        let Self { holder: Holder { target, name, tenant }, rights, ttl } = self;
+        let config = target.config()?;
+        let reader = reader_of(&config, kind).ok_or_else(|| {
             Failure::Usage(
                 "the policy has no authenticator that would take this credential".to_owned(),
             )
         })?;
-        check_holder(&config, reader, &self.name, &self.tenant, &self.roles)
-            .map_err(Failure::Usage)?;
+        check_holder(&config, reader, &name, &tenant, &rights.roles).map_err(Failure::Usage)?;
 
         let (token, now) = (mint(&kind.token_prefix(PREFIX))?, now());
-        let limit = Some(self.permissions).filter(|permissions| !permissions.is_empty());
         let new = NewCredential {
-            kind,
-            digest: Digest::of(&token),
-            name: self.name,
-            subject: None,
-            tenant: Some(self.tenant),
-            details: Details { roles: self.roles, limit, ..Details::default() },
-            parent_id: None,
-            ends_at: self.ttl.map_or(Timestamp::NEVER, |ttl| now.plus(ttl)),
+            name,
+            tenant: Some(tenant),
+            details: Details { limit: rights.limit(), roles: rights.roles, ..Details::default() },
+            ..NewCredential::new(
+                kind,
+                Digest::of(&token),
+                ttl.map_or(Timestamp::NEVER, |ttl| now.plus(ttl)),
+            )
         };
-        let record =
-            self.target.with_store(&config, async |database| database.issue(new, now).await)?;
-        shown::issued(&record, &token, self.target.json)
+        let record = target.with_store(&config, async |database| database.issue(new, now).await)?;
+        shown::issued(&config, &record, &token, target.json)
     }
 }
 
@@ -214,34 +250,37 @@ fn check_holder(
 
 impl List {
     fn run(self, kind: Kind) -> Outcome {
+        let config = self.target.config()?;
+        shown::page(&config, self.fetch(&config, kind)?, self.target.json)
+    }
+
+    fn fetch(&self, config: &Config, kind: Kind) -> Result<store::Page<Record>, Failure> {
         let listing = Listing {
             kind,
-            tenant: self.tenant,
-            after: self.page.after,
-            limit: self.page.limit + 1,
+            tenant: self.tenant.clone(),
+            after: self.page.after.clone(),
+            limit: self.page.limit,
             with_ended: self.all,
         };
-        let records = self
-            .target
-            .with_store(&self.target.config()?, async |database| database.list(listing).await)?;
-        shown::page(records, self.page.limit as usize, self.target.json)
+        self.target.with_store(config, async |database| database.list(listing, now()).await)
     }
 }
 
 impl Named {
     fn revoke(self, kinds: &[Kind]) -> Outcome {
-        let record = self.target.with_store(&self.target.config()?, async |database| {
-            database.revoke(self.id, kinds, now()).await
-        })?;
-        shown::revoked(&record, self.target.json)
+        let config = self.target.config()?;
+        let record = self
+            .target
+            .with_store(&config, async |database| database.revoke(self.id, kinds, now()).await)?;
+        shown::revoked(&config, &record, self.target.json)
     }
 
     fn rotate(self, kind: Kind, old_ends_at: Timestamp) -> Outcome {
-        let token = mint(&kind.token_prefix(PREFIX))?;
+        let (config, token) = (self.target.config()?, mint(&kind.token_prefix(PREFIX))?);
         let rotation = Rotation { id: self.id, digest: Digest::of(&token), old_ends_at };
-        let record = self.target.with_store(&self.target.config()?, async |database| {
-            database.rotate(kind, rotation, now()).await
-        })?;
-        shown::issued(&record, &token, self.target.json)
+        let record = self
+            .target
+            .with_store(&config, async |database| database.rotate(kind, rotation, now()).await)?;
+        shown::issued(&config, &record, &token, self.target.json)
     }
 }

@@ -15,13 +15,13 @@ use crate::store::{Kind, Revocation, RevokedClaim, ends_in_id};
 pub struct Revoke {
     #[command(flatten)]
     target: Target,
-    /// One token, by its `jti`
+    /// One token, by its `jti`, and the leases that it started
     #[arg(long, group = "which")]
     jti: Option<String>,
     /// Every token issued so far to this subject, written as the request log shows it
     #[arg(long, group = "which")]
     subject: Option<String>,
-    /// Whose tokens [default: those of every JWT, Descope and introspection authenticator]
+    /// Only while an authenticator has this name [default: every JWT, Descope and introspection authenticator, whatever its name]
     #[arg(long, value_name = "NAME")]
     authenticator: Option<String>,
     /// Forget the revocation after this long, when the tokens have expired anyway [default: never]
@@ -52,15 +52,14 @@ impl Revoke {
         self.refuse_stored_subject()?;
         let names = self.authenticators(&config)?;
         let ends_at = self.ttl.map_or(Timestamp::NEVER, |ttl| now.plus(ttl));
-        let revocations = names.iter().map(|name| Revocation {
-            authenticator: (*name).to_owned(),
+        let revocation = Revocation {
+            authenticator: self.authenticator.clone(),
             claim,
             value: value.to_owned(),
             ends_at,
-        });
-        self.target.with_store(&config, async |database| {
-            database.add_revocations(revocations.collect(), now).await
-        })?;
+        };
+        self.target
+            .with_store(&config, async |database| database.add_revocation(revocation, now).await)?;
         self.report(claim, value, &names, now)
     }
 

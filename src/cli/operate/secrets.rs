@@ -21,7 +21,8 @@ pub enum Secrets {
         authorizations: bool,
     },
     /// Replace a secret. When the old one ends, so does all that was made from it
-    Roll {
+    #[command(visible_alias = "roll")]
+    Rotate {
         #[command(flatten)]
         secret: Named,
         /// When the old one ends, in RFC 3339 or Unix seconds [default: now]
@@ -38,11 +39,11 @@ pub enum Secrets {
 impl Secrets {
     pub fn run(self) -> Outcome {
         match self {
-            Self::Create(create) => create.run(Kind::Secret, |one| one.secret.is_some()),
+            Self::Create(create) => create.run(Kind::Secret),
             Self::List { list, authorizations } => {
                 list.run(if authorizations { Kind::Authorization } else { Kind::Secret })
             }
-            Self::Roll { secret, at, overlap } => {
+            Self::Rotate { secret, at, overlap } => {
                 secret.rotate(Kind::Secret, at.unwrap_or(now().plus(overlap.unwrap_or_default())))
             }
             Self::Revoke(named) => named.revoke(&[Kind::Secret, Kind::Authorization]),

@@ -2,15 +2,16 @@
 
 use serde_json::{Value, json};
 
-use super::now;
+use super::{full_subject, now};
 use crate::cli::{Outcome, print, print_json};
+use crate::config::Config;
 use crate::policy::Timestamp;
-use crate::store::{Kind, Record, State};
+use crate::store::{Kind, Page, Record};
 use crate::tools::printable;
 
-pub(super) fn issued(record: &Record, token: &str, as_json: bool) -> Outcome {
+pub(super) fn issued(config: &Config, record: &Record, token: &str, as_json: bool) -> Outcome {
     if as_json {
-        let mut fields = describe(record);
+        let mut fields = describe(config, record);
         fields.insert("token".into(), token.into());
         return Ok(print_json(&fields)?);
     }
@@ -20,25 +21,19 @@ pub(super) fn issued(record: &Record, token: &str, as_json: bool) -> Outcome {
     ))?)
 }
 
-pub(super) fn revoked(record: &Record, as_json: bool) -> Outcome {
+pub(super) fn revoked(config: &Config, record: &Record, as_json: bool) -> Outcome {
     Ok(if as_json {
-        print_json(&describe(record))
+        print_json(&describe(config, record))
     } else {
         print(format_args!("{} is revoked\n", record.id))
     }?)
 }
 
-/// `records` holds one more than `limit` if there is a next page.
-pub(super) fn page(mut records: Vec<Record>, limit: usize, as_json: bool) -> Outcome {
-    let has_more = records.len() > limit;
-    records.truncate(limit);
-    let next = records.last().filter(|_| has_more).map(|last| last.id.as_str());
+pub(super) fn page(config: &Config, page: Page<Record>, as_json: bool) -> Outcome {
     if as_json {
-        return Ok(print_json(
-            &json!({"items": records.iter().map(describe).collect::<Vec<_>>(), "next": next}),
-        )?);
+        return Ok(print_json(&page.map(|record| describe(config, &record)))?);
     }
-    let rows = records.iter().map(|record| {
+    let rows = page.items.iter().map(|record| {
         let details = &record.details;
         let (name, holds) = match record.kind {
             Kind::Lease => (
@@ -55,19 +50,23 @@ pub(super) fn page(mut records: Vec<Record>, limit: usize, as_json: bool) -> Out
                 details.roles.join(",") + if details.limit.is_some() { " (limited)" } else { "" },
             ),
         };
-        let [ends, used] = [ends_at(record), record.last_used_at]
+        let [ends, used] = [record.expires_at(), record.last_used_at]
             .map(|time| time.map_or("never".to_owned(), |time| time.to_string()));
         vec![
             record.id.clone(),
             name.clone(),
             record.tenant.clone().unwrap_or_default(),
             holds,
-            status(record).to_owned(),
+            record.status(now()).to_owned(),
             ends,
             used,
         ]
     });
-    table(&["ID", "NAME", "TENANT", "FOR", "STATUS", "ENDS", "LAST USED"], rows.collect(), next)
+    table(
+        &["ID", "NAME", "TENANT", "FOR", "STATUS", "ENDS", "LAST USED"],
+        rows.collect(),
+        page.next.as_deref(),
+    )
 }
 
 pub(super) fn table(heads: &[&str], rows: Vec<Vec<String>>, next: Option<&str>) -> Outcome {
@@ -95,20 +94,20 @@ pub(super) fn table(heads: &[&str], rows: Vec<Vec<String>>, next: Option<&str>) 
     })?)
 }
 
-fn describe(record: &Record) -> serde_json::Map<String, Value> {
+fn describe(config: &Config, record: &Record) -> serde_json::Map<String, Value> {
     let time = |time: Option<Timestamp>| json!(time.map(|time| time.to_string()));
     let of_kind = match record.kind {
         Kind::Lease => [("via", json!(record.name)), ("binding", json!(record.details.binding))],
         _ => [("name", json!(record.name)), ("permissions", json!(record.details.limit))],
     };
     let common = [
-        ("subject", json!(record.subject)),
+        ("subject", json!(full_subject(config, record.kind, &record.subject))),
         ("tenant", json!(record.tenant)),
         ("roles", json!(record.details.roles)),
-        ("made_from", json!(record.parent_id)),
-        ("status", json!(status(record))),
+        ("parent_id", json!(record.parent_id)),
+        ("status", json!(record.status(now()))),
         ("created_at", time(Some(record.created_at))),
-        ("expires_at", time(ends_at(record))),
+        ("expires_at", time(record.expires_at())),
         ("last_used_at", time(record.last_used_at)),
     ];
     [("id", json!(record.id))]
@@ -117,19 +116,4 @@ fn describe(record: &Record) -> serde_json::Map<String, Value> {
         .chain(common)
         .map(|(name, value)| (name.to_owned(), value))
         .collect()
-}
-
-fn ends_at(record: &Record) -> Option<Timestamp> {
-    Some(record.ends_at).filter(|time| *time != Timestamp::NEVER)
-}
-
-pub(super) fn status(record: &Record) -> &'static str {
-    match (record.state, record.kind) {
-        (State::Revoked, Kind::Lease) => "ended",
-        (State::Revoked, _) => "revoked",
-        (State::Replaced, _) => "replaced",
-        _ if record.is_live(now()) => "active",
-        (_, Kind::Lease) => "abandoned",
-        _ => "expired",
-    }
 }

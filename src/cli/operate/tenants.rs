@@ -24,7 +24,7 @@ impl Tenants {
             return Ok(print_json(&found)?);
         }
         let rows =
-            found.tenants.into_iter().map(|tenant| vec![tenant.id, tenant.first_seen_at]).collect();
+            found.items.into_iter().map(|tenant| vec![tenant.id, tenant.first_seen_at]).collect();
         shown::table(&["ID", "FIRST SEEN"], rows, found.next.as_deref())
     }
 }

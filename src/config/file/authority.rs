@@ -62,22 +62,22 @@ pub struct Login {
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub struct App {
-    /// Compared exactly, but for the port of a loopback address.
+    /// Compared letter for letter, but for the port of a loopback address.
     pub redirect_uris: Names,
 }
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 pub struct Lifetimes {
     /// Default: 15m.
-    pub access: Option<Spanned<Interval>>,
+    pub access_token: Option<Spanned<Interval>>,
     /// Counted from the login; rotation does not extend it. Default: 30d.
-    pub refresh: Option<Spanned<Interval>>,
+    pub refresh_token: Option<Spanned<Interval>>,
     /// A browser's session. Default: 12h.
     pub session: Option<Spanned<Interval>>,
     /// Default: 10m.
     pub device_code: Option<Spanned<Interval>>,
     /// An agent's one-time registration token. Default: 1h.
-    pub registration: Option<Spanned<Interval>>,
+    pub registration_token: Option<Spanned<Interval>>,
     /// Default: 30d.
     pub agent_certificate: Option<Spanned<Interval>>,
     /// Default: 1h.
@@ -87,15 +87,15 @@ pub struct Lifetimes {
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 pub struct AuthorityRates {
     /// Logins and device flows that one address may start in a minute. Default: 30.
-    pub logins: Option<Spanned<u32>>,
+    pub logins_per_minute: Option<Spanned<u32>>,
     /// Device polls from one address in a minute. Default: 120.
-    pub polls: Option<Spanned<u32>>,
+    pub polls_per_minute: Option<Spanned<u32>>,
     /// The least time between polls of one device code. Default: 5s.
     pub poll_interval: Option<Spanned<Interval>>,
     /// Times that one subject may get tokens in a minute. Default: 60.
-    pub tokens: Option<Spanned<u32>>,
+    pub tokens_per_minute: Option<Spanned<u32>>,
     /// User codes that one person, and one address, may try in a minute. Default: 10.
-    pub guesses: Option<Spanned<u32>>,
+    pub guesses_per_minute: Option<Spanned<u32>>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -19,12 +19,36 @@ pub struct AuthoritySettings {
     /// Scheme, host and port, as a browser writes them in `Origin`.
     pub origin: String,
     pub login: Option<LoginSettings>,
-    pub apps: Vec<(String, Vec<Url>)>,
+    pub apps: Vec<(String, Vec<RedirectUri>)>,
     pub admin_grant: Grant,
     pub token_prefix: String,
     pub lifetimes: Lifetimes,
     pub rates: AuthorityRates,
     pub agents: Option<AgentSettings>,
+}
+
+/// As it was written: RFC 9700, section 2.1, has requests compared with the text.
+#[derive(Clone, Debug)]
+pub struct RedirectUri {
+    text: String,
+    is_loopback: bool,
+}
+
+impl RedirectUri {
+    /// RFC 8252, section 7.3: an app on loopback takes whichever port is free.
+    pub fn matches(&self, asked: &str) -> bool {
+        self.text == asked || (self.is_loopback && around_port(&self.text) == around_port(asked))
+    }
+}
+
+/// What comes before a URL's port, and what comes after.
+fn around_port(url: &str) -> (&str, &str) {
+    let after_slashes = url.match_indices(['/', '?']).nth(2).map_or(url.len(), |(at, _)| at);
+    let (origin, rest) = url.split_at(after_slashes);
+    match origin.rsplit_once(':') {
+        Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => (host, rest),
+        _ => (origin, rest),
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -70,7 +94,7 @@ impl file::Authority {
     }
 
     pub fn registration_lifetime(&self) -> Duration {
-        self.lifetimes.registration.as_ref().map_or(3600 * SECOND, |time| time.0)
+        self.lifetimes.registration_token.as_ref().map_or(3600 * SECOND, |time| time.0)
     }
 }
 
@@ -233,16 +257,20 @@ impl Reader<'_, '_> {
         })
     }
 
-    fn redirect_uris(&mut self, app: &file::App) -> Vec<Url> {
+    fn redirect_uris(&mut self, app: &file::App) -> Vec<RedirectUri> {
         let uris = self.found.non_empty(&app.redirect_uris).iter().filter_map(|text| {
             let url = Url::parse(text)
                 .ok()
                 .filter(|url| FetchSettings::is_safe(url, false) && url.fragment().is_none());
-            self.found.accept(
+            let url = self.found.accept(
                 text.span,
                 url.ok_or("a code cannot be sent safely to this address"),
                 "write an https URL, or http on loopback, with no fragment",
-            )
+            )?;
+            Some(RedirectUri {
+                text: text.value.clone(),
+                is_loopback: FetchSettings::is_loopback(&url),
+            })
         });
         uris.collect()
     }
@@ -269,11 +297,11 @@ impl Reader<'_, '_> {
             self.found.interval(given.as_ref(), default, SECOND)
         };
         Lifetimes {
-            access: time(&written.access, 900 * SECOND),
-            refresh: time(&written.refresh, 30 * 24 * HOUR * SECOND),
+            access: time(&written.access_token, 900 * SECOND),
+            refresh: time(&written.refresh_token, 30 * 24 * HOUR * SECOND),
             session: time(&written.session, 12 * HOUR * SECOND),
             device_code: time(&written.device_code, 600 * SECOND),
-            registration: time(&written.registration, authority.registration_lifetime()),
+            registration: time(&written.registration_token, authority.registration_lifetime()),
             agent_certificate: time(&written.agent_certificate, 30 * 24 * HOUR * SECOND),
             agent_token: time(&written.agent_token, HOUR * SECOND),
         }
@@ -285,10 +313,10 @@ impl Reader<'_, '_> {
             self.found.count(given.as_ref(), 1..=1_000_000).unwrap_or(default)
         };
         AuthorityRates {
-            logins: count(&written.logins, 30),
-            polls: count(&written.polls, 120),
-            tokens: count(&written.tokens, 60),
-            guesses: count(&written.guesses, 10),
+            logins: count(&written.logins_per_minute, 30),
+            polls: count(&written.polls_per_minute, 120),
+            tokens: count(&written.tokens_per_minute, 60),
+            guesses: count(&written.guesses_per_minute, 10),
             poll_interval,
         }
     }

@@ -1,7 +1,11 @@
 //! The store, and the authenticators whose credentials live in it.
 
+use std::net::IpAddr;
 use std::path::PathBuf;
 use std::time::Duration;
+
+use percent_encoding::percent_decode_str;
+use url::Url;
 
 use super::{Material, Reader};
 use crate::config::file::{self, AuditedUses, Endpoint, PolicyFile};
@@ -71,9 +75,9 @@ impl Reader<'_, '_> {
         let Some(url) = url else {
             return self.found.absent(place.span, "the store has no URL", help);
         };
-        let is_postgres = |text: &str| {
-            url::Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
-        };
+        let postgres = Url::parse(url.expose())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "postgres" | "postgresql"));
         let location = match url
             .expose()
             .strip_prefix("sqlite:")
@@ -85,7 +89,15 @@ impl Reader<'_, '_> {
             Some(path) if !matches!(path, "" | ":memory:") && !path.contains('?') => {
                 StoreLocation::Sqlite(self.files.resolve(path))
             }
-            None if is_postgres(url.expose()) => StoreLocation::Postgres(url),
+            None if postgres.as_ref().is_some_and(is_silently_unprotected) => {
+                let help = "add `?sslmode=verify-full` to the URL, or `?sslmode=disable` on a network that you trust";
+                return self.found.fail(
+                    url.span,
+                    "a store on another machine needs an `sslmode`",
+                    help,
+                );
+            }
+            None if postgres.is_some() => StoreLocation::Postgres(url),
             _ => return self.found.fail(url.span, "this does not name a store", help),
         };
         Some(StoreSettings { location, max_stale, is_strict: written.strict_revocation, retention })
@@ -149,4 +161,21 @@ impl Reader<'_, '_> {
                 .map_or("tokenExpiration".to_owned(), |name| self.found.text(name)),
         }))
     }
+}
+
+/// Without an `sslmode` the driver verifies nothing, and whoever can alter the store's answers can
+/// give themselves any access. The query can name a host too; with none, the environment does.
+fn is_silently_unprotected(url: &Url) -> bool {
+    let values = |names: [&'static str; 2]| {
+        url.query_pairs().filter(move |(name, _)| names.contains(&&**name)).map(|(_, value)| value)
+    };
+    let named = url.host_str().map(|host| percent_decode_str(host).decode_utf8_lossy());
+    let hosts: Vec<_> = named.into_iter().chain(values(["host", "hostaddr"])).collect();
+    let is_local = |host: &str| {
+        host == "localhost"
+            || host.starts_with('/')
+            || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+    };
+    values(["sslmode", "ssl-mode"]).next().is_none()
+        && (hosts.is_empty() || !hosts.iter().all(|host| is_local(host)))
 }

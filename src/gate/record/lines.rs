@@ -104,7 +104,7 @@ impl Record {
             actor: self.subject(),
             action: self.deed.as_ref().map_or_else(
                 || format!("{} {}", facts.method, facts.route.unwrap_or("")),
-                |deed| deed.action.to_owned(),
+                |deed| deed.action.clone(),
             ),
             facts,
         }

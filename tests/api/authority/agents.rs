@@ -169,7 +169,11 @@ async fn renewal_keeps_the_name_and_revocation_ends_every_certificate_and_token(
     assert_eq!(lost.ask_for_token().await.status, 401);
     let (old_token, token) = (first.token().await, second.token().await);
     assert_eq!(second.get(APPS, &old_token).await.status, 401);
-    assert_eq!(fleet.site.operate("agents list")["items"].as_array().unwrap().len(), 2);
+    let listed = fleet.site.operate("agents list");
+    let mut statuses: Vec<_> =
+        listed["items"].as_array().unwrap().iter().map(|one| text(&one["status"])).collect();
+    statuses.sort_unstable();
+    assert_eq!(statuses, ["active", "active", "replaced"]);
 
     fleet.site.operate(&format!("agents revoke {}", first.id));
     for (agent, token) in [(&first, &old_token), (&second, &token)] {
@@ -198,8 +202,9 @@ async fn an_old_certificate_cannot_displace_a_successor_that_is_in_use() {
 async fn an_orgs_admin_registers_and_revokes_its_agents_only() {
     let fleet = Fleet::start().await;
     let site = &fleet.site;
-    let admin =
-        jwt(json!({"tenants": {"acme": ["admin"], "other": ["admin"], "third": ["reader"]}}));
+    site.add_member("alice", "other", "admin");
+    site.add_member("alice", "third", "reader");
+    let admin = site.member("alice", "admin").await;
     let register =
         |org| site.send(&format!("orgs/{org}/agents"), json!({"name": "one"})).bearer(&admin);
     let revoke = |org, id: &Value| {

@@ -66,6 +66,13 @@ async fn a_code_goes_only_to_a_registered_address_and_only_with_pkce() {
     for (app, address, status) in [
         ("cli", "http://127.0.0.1:4711/back", 303),
         ("cli", "http://127.0.0.1:4711/other", 400),
+        ("cli", "http://127.0.0.1/back", 303),
+        ("cli", "http://127.0.0.1:99999/back", 400),
+        ("cli", "http://127.0.0.1:1@app.example/back", 400),
+        ("cli", "http://127.1:4711/back", 400),
+        ("web", "https://APP.example/back", 400),
+        ("web", "https://app.example:443/back", 400),
+        ("web", "https://app.example/x/../back", 400),
         ("cli", BACK, 400),
         ("unknown", BACK, 400),
         ("web", "https://app.example:8443/back", 400),

@@ -8,11 +8,12 @@ async fn every_change_is_on_record_with_its_actor_and_without_its_secret() {
     let as_admin = |method, path: &str| {
         site.request(method, &format!("/v1/auth/orgs/acme/{path}")).bearer(access(&first))
     };
-    let added = as_admin("PUT", "members/user:bob").json(&json!({"role": "reader"})).await;
-    let refused = as_admin("PUT", "members/user:bob").json(&json!({"role": "owner"})).await;
+    let added = as_admin("PUT", "members/user:bob").json(&json!({"roles": ["reader"]})).await;
+    let refused = as_admin("PUT", "members/user:bob").json(&json!({"roles": ["owner"]})).await;
     as_admin("DELETE", "members/user:bob").await;
-    let client =
-        succeeded(as_admin("POST", "clients").json(&json!({"name": "ci", "role": "reader"})).await);
+    let client = succeeded(
+        as_admin("POST", "clients").json(&json!({"name": "ci", "roles": ["reader"]})).await,
+    );
     let token = succeeded(site.client_token(&client, json!({})).await);
     site.send("token/revoke", token.clone()).await;
     let path = format!("clients/{}", text(&client["client_id"]));
@@ -21,18 +22,22 @@ async fn every_change_is_on_record_with_its_actor_and_without_its_secret() {
     let second = succeeded(site.refresh(&first).await);
     let last = site.refresh(&first).await;
 
-    let trail = site.operate("audit");
+    let trail = site.operate("audit list");
     let events = trail["items"].as_array().unwrap();
     let actions: Vec<_> = events.iter().map(|event| text(&event["action"])).collect();
-    let expected = "member.set session.issue dc.issue dc.approve at.issue rt.issue member.set member.remove \
-        client.issue at.issue at.revoke client.rotate subject.revoke at.issue rt.issue rt.reuse";
+    let expected = "member.set session.issue device.approve access_token.issue refresh_token.issue \
+        member.set member.remove client.issue access_token.issue access_token.revoke client.rotate \
+        subject.revoke access_token.issue refresh_token.issue refresh_token.reuse";
     assert_eq!(actions.join(" "), expected);
     let change = json!({
-        "actor": "user:alice", "action": "member.set", "tenant": "acme", "target": "user:bob as reader",
+        "actor": "user:alice", "action": "member.set", "tenant": "acme", "target": "user:bob",
+        "subject": "user:bob", "details": {"roles": ["reader"]},
         "address": "127.0.0.1", "request_id": added.header("x-request-id"),
     });
-    assert_eq!(changed(events[6].clone(), json!({"number": null, "time": null})), change);
-    assert_eq!(site.operate("audit --tenant other")["items"], json!([]));
+    assert_eq!(changed(events[5].clone(), json!({"number": null, "time": null})), change);
+    assert_eq!(site.operate("audit list --tenant other")["items"], json!([]));
+    assert_eq!([&events[0]["address"], &events[1]["tenant"]], [&Value::Null; 2]);
+    assert!(text(&events[0]["actor"]).len() > "cli:".len() || !cfg!(target_os = "linux"));
 
     for (reply, outcome) in [(&added, "allow"), (&refused, "deny"), (&last, "deny")] {
         let line = eventually("the audit line", async || {
@@ -44,6 +49,10 @@ async fn every_change_is_on_record_with_its_actor_and_without_its_secret() {
         })
         .await;
         assert_eq!([&line["actor"], &line["outcome"]], ["user:alice", outcome]);
+    }
+    for line in site.gate.log().iter().filter(|line| line["type"] == "audit") {
+        let mut stored = events.iter().filter(|event| event["request_id"] == line["request_id"]);
+        assert!(stored.next().is_none_or(|event| event["action"] == line["action"]), "{line}");
     }
     let files =
         ["store.db", "store.db-wal"].map(|name| std::fs::read(site.gate.workspace.path(name)));

@@ -47,7 +47,7 @@ async fn a_client_gets_a_token_for_its_org_and_no_refresh_token() {
 async fn scopes_narrow_to_a_subset_and_never_widen() {
     let site = Site::start("").await;
     let (free, limited) =
-        (site.operate(CREATE), site.operate(&format!("{CREATE} --scope apps:read")));
+        (site.operate(CREATE), site.operate(&format!("{CREATE} --permission apps:read")));
     for (client, scopes, expected) in [
         (&free, json!(["apps:read"]), "allow"),
         (&free, json!(["billing:read"]), "invalid_scope"),
@@ -89,9 +89,14 @@ async fn rotation_and_revocation_end_old_secrets_and_their_tokens() {
     let mut shown = third.clone();
     shown.as_object_mut().unwrap().remove("client_secret");
     assert_eq!(listed["items"], json!([shown]));
+    let expected = json!({
+        "client_id": id, "name": "ci", "tenant": "acme", "roles": ["developer"], "permissions": null,
+        "status": "active", "created_at": shown["created_at"], "expires_at": null,
+    });
+    assert_eq!(shown, expected);
 
     let token = succeeded(site.client_token(&third, json!({})).await);
-    site.operate(&format!("clients revoke {id}"));
+    assert_eq!(site.operate(&format!("clients revoke {id}"))["status"], "revoked");
     becomes(&site, APPS, access(&token), "token_revoked").await;
     assert_eq!(site.client_token(&third, json!({})).await.outcome(), "invalid_client");
 }

@@ -7,7 +7,7 @@ use super::*;
 async fn log_in(site: &Site, answer: &str) -> bool {
     let url = format!("http://{}", site.address);
     let mut login =
-        Process::spawn(site.gate.workspace.command(&["login", &url, "--scope", "apps"]));
+        Process::spawn(site.gate.workspace.command(&["login", &url, "--permission", "apps"]));
     let code = eventually("the address of the page", async || {
         login.stdout().iter().find_map(|line| Some(line.split_once("user_code=")?.1.to_owned()))
     })

@@ -113,3 +113,26 @@ async fn only_the_page_itself_can_approve() {
     site.device_page(&alice, &format!("{code}&answer=approve")).await;
     assert_eq!(poll(&site, &device).await.outcome(), "authorization_pending");
 }
+
+#[tokio::test]
+async fn a_code_is_collected_ten_minutes_after_its_end_and_other_rows_are_not() {
+    let site = Site::start("").await;
+    let old = site.start_device(json!({"device_name": "old"})).await;
+    let recent = site.start_device(json!({"device_name": "recent"})).await;
+    site.operate("clients create --name old --tenant acme --role reader");
+    for (name, age) in [("old", 700), ("recent", 1)] {
+        let ends_at = unix_now() - age;
+        site.gate.workspace.sql(&format!(
+            "UPDATE sidegate_credentials SET ends_at = {ends_at} WHERE name = '{name}'"
+        ));
+    }
+    // A gate collects soon after its start.
+    let _collector = site.replica().await;
+    eventually("the collection", async || {
+        tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+        (poll(&site, &old).await.outcome() == "invalid_grant").then_some(())
+    })
+    .await;
+    assert_eq!(poll(&site, &recent).await.outcome(), "expired_token");
+    assert_eq!(site.operate("clients list")["items"][0]["status"], "expired");
+}

@@ -18,7 +18,7 @@ async fn membership_changes_reach_tokens_already_issued_on_every_gate() {
     let bob = access(&pair);
     assert_eq!(replica.get(APPS).bearer(bob).await.outcome(), "org_access_denied");
     for (method, body, outcome) in [
-        ("PUT", json!({"role": "admin"}), "allow"),
+        ("PUT", json!({"roles": ["admin"]}), "allow"),
         ("DELETE", json!({}), "org_access_denied"),
         ("PUT", json!({"roles": ["reader"]}), "allow"),
     ] {
@@ -30,9 +30,12 @@ async fn membership_changes_reach_tokens_already_issued_on_every_gate() {
     let listed = succeeded(manage(&site, &admin, "GET acme/members", json!({})).await);
     assert_eq!(
         listed["items"][1],
-        json!({"org": "acme", "subject": "user:bob", "roles": ["reader"]})
+        json!({"org_id": "acme", "subject": "user:bob", "roles": ["reader"]})
     );
-    assert_eq!(listed, site.operate("members list --tenant acme"));
+    assert_eq!(
+        site.operate("members list --tenant acme")["items"][1],
+        json!({"tenant": "acme", "subject": "user:bob", "roles": ["reader"]})
+    );
 
     site.operate("members remove --tenant acme --subject user:bob");
     becomes(&replica, APPS, bob, "org_access_denied").await;
@@ -71,18 +74,19 @@ async fn an_admin_gives_and_takes_no_more_than_they_hold() {
     let owned = site.operate("clients create --name billing --tenant acme --role owner");
     let owned = text(&owned["client_id"]);
     for (line, body, status) in [
-        ("PUT acme/members/user:bob", json!({"role": "developer"}), 200),
+        ("PUT acme/members/user:bob", json!({"roles": ["developer"]}), 200),
         ("PUT acme/members/user:bob", json!({"roles": ["reader", "owner"]}), 403),
-        ("PUT acme/members/user:alice", json!({"role": "owner"}), 403),
-        ("PUT acme/members/user:olga", json!({"role": "reader"}), 403),
+        ("PUT acme/members/user:alice", json!({"roles": ["owner"]}), 403),
+        ("PUT acme/members/user:olga", json!({"roles": ["reader"]}), 403),
         ("DELETE acme/members/user:olga", json!({}), 403),
         ("DELETE acme/members/user:nobody", json!({}), 404),
-        ("PUT acme/members/user:bob", json!({"role": "unknown"}), 400),
+        ("PUT acme/members/user:bob", json!({"roles": ["unknown"]}), 400),
         ("PUT acme/members/user:bob", json!({"roles": []}), 400),
-        ("PUT acme/members/bob", json!({"role": "reader"}), 400),
-        ("POST acme/clients", json!({"name": "ci", "role": "admin"}), 201),
-        ("POST acme/clients", json!({"name": "ci", "role": "owner"}), 403),
-        ("POST acme/clients", json!({"name": "ci", "role": "reader", "scopes": []}), 400),
+        ("PUT acme/members/user:bob", json!({"role": "reader"}), 400),
+        ("PUT acme/members/bob", json!({"roles": ["reader"]}), 400),
+        ("POST acme/clients", json!({"name": "ci", "roles": ["admin"]}), 201),
+        ("POST acme/clients", json!({"name": "ci", "roles": ["owner"]}), 403),
+        ("POST acme/clients", json!({"name": "ci", "roles": ["reader"], "scopes": []}), 400),
         (&format!("POST acme/clients/{owned}/rotate"), json!({}), 403),
         (&format!("DELETE acme/clients/{owned}"), json!({}), 403),
     ] {
@@ -99,14 +103,12 @@ async fn nobody_but_that_orgs_admins_manages_it() {
     let (owner, developer) =
         (site.member("olga", "owner").await, site.member("dave", "developer").await);
     let narrow = site.pair("olga", json!({"scope": "apps"})).await;
-    let global = jwt(json!({"roles": ["owner"]}));
     for (token, org, expected) in [
         (owner.as_str(), "other", "insufficient_scope"),
         (&owner, "third", "org_access_denied"),
         (&owner, "ACME", "org_access_denied"),
         (&developer, "acme", "insufficient_scope"),
         (access(&narrow), "acme", "insufficient_scope"),
-        (&global, "acme", "org_access_denied"),
         ("wrong", "acme", "unauthorized"),
     ] {
         for line in [
@@ -116,7 +118,7 @@ async fn nobody_but_that_orgs_admins_manages_it() {
             "POST */clients",
             "GET */agents",
         ] {
-            let (line, body) = (line.replace('*', org), json!({"name": "ci", "role": "reader"}));
+            let (line, body) = (line.replace('*', org), json!({"name": "ci", "roles": ["reader"]}));
             assert_eq!(manage(&site, token, &line, body).await.outcome(), expected, "{line}");
         }
     }
@@ -137,7 +139,8 @@ async fn an_admin_creates_rotates_and_revokes_a_client() {
     let site = Site::start("").await;
     let admin = site.member("alice", "admin").await;
     let first = succeeded(
-        manage(&site, &admin, "POST acme/clients", json!({"name": "ci", "role": "reader"})).await,
+        manage(&site, &admin, "POST acme/clients", json!({"name": "ci", "roles": ["reader"]}))
+            .await,
     );
     let path = format!("acme/clients/{}", text(&first["client_id"]));
     let second = succeeded(manage(&site, &admin, &format!("POST {path}/rotate"), json!({})).await);
@@ -155,14 +158,14 @@ async fn a_limited_token_is_no_way_to_wider_rights() {
     let pair = site.pair("alice", json!({"scope": "orgs:admin apps:read logs"})).await;
     let free = site.operate("clients create --name ci --tenant acme --role developer");
     let client = |scopes: Value| {
-        changed(json!({"name": "ci", "role": "developer"}), json!({"scopes": scopes}))
+        changed(json!({"name": "ci", "roles": ["developer"]}), json!({"scopes": scopes}))
     };
     for (line, body, status) in [
         ("POST acme/clients", client(json!(["apps:read"])), 201),
         ("POST acme/clients", client(json!(["apps"])), 403),
         ("POST acme/clients", client(json!(null)), 403),
         (&format!("POST acme/clients/{}/rotate", text(&free["client_id"])), json!({}), 403),
-        ("PUT acme/members/user:bob", json!({"role": "reader"}), 403),
+        ("PUT acme/members/user:bob", json!({"roles": ["reader"]}), 403),
         ("GET acme/members", json!({}), 200),
     ] {
         let reply = manage(&site, access(&pair), line, body.clone()).await;
@@ -178,9 +181,66 @@ async fn the_command_line_refuses_what_the_policy_does_not_know() {
         ("members add --tenant acme --subject bob --role reader", 2),
         ("members remove --tenant acme --subject user:bob", 1),
         ("clients create --name ci --tenant acme --role unknown", 2),
+        ("clients create --name ci --tenant acme", 2),
         ("clients revoke client_unknown", 1),
         ("agents register --name one --tenant acme", 2),
     ] {
         assert_eq!(site.run(line).status, status, "{line}");
+    }
+}
+
+#[tokio::test]
+async fn only_the_authoritys_own_tokens_manage_an_org() {
+    let site = Site::start("").await;
+    let others = "authenticators:
+  keys: {api_key: {}}
+  dev: {static: {users: [{token: dev-token-0123456789, login: dev, org: acme, role: admin}]}}
+";
+    let gate = site.variant(|policy| policy.replace("authenticators:\n", others)).await;
+    let key = site.operate("keys create -c variant.yaml --name ci --tenant acme --role admin");
+    let client = site.operate("clients create --name ci --tenant acme --role admin");
+    let machine = succeeded(site.client_token(&client, json!({})).await);
+    for (token, status) in [
+        (site.member("alice", "admin").await.as_str(), 201),
+        (access(&machine), 201),
+        (&jwt(json!({"tenants": {"acme": ["admin"]}, "scope": "x:read"})), 401),
+        (&jwt(json!({"tenants": {"acme": ["admin"]}})), 401),
+        (text(&key["token"]), 401),
+        ("dev-token-0123456789", 401),
+    ] {
+        assert_eq!(gate.get(WHOAMI).bearer(token).await.status, 200);
+        let create = gate.send("orgs/acme/clients", json!({"name": "ci", "roles": ["admin"]}));
+        assert_eq!(create.bearer(token).await.status, status);
+    }
+}
+
+#[tokio::test]
+async fn a_person_can_leave_an_org_and_remove_nobody_else() {
+    let site = Site::start("").await;
+    let (bob, carol) = (site.member("bob", "reader").await, site.member("carol", "reader").await);
+    let narrow = site.pair("bob", json!({"scope": "apps"})).await;
+    for (token, status) in [(&*carol, 403), (access(&narrow), 403), (&bob, 204), (&bob, 404)] {
+        let reply = manage(&site, token, "DELETE acme/members/user:bob", json!({})).await;
+        assert_eq!(reply.status, status);
+    }
+    assert_eq!(site.get(APPS).bearer(&bob).await.outcome(), "org_access_denied");
+    assert_eq!(site.get(APPS).bearer(&carol).await.outcome(), "allow");
+}
+
+#[tokio::test]
+async fn a_full_last_page_has_no_next() {
+    let site = Site::start("").await;
+    for name in ["one", "two"] {
+        site.add_member(name, "acme", "reader");
+        site.operate(&format!("clients create --name {name} --tenant acme --role reader"));
+    }
+    for (list, size) in [("members", 1), ("clients", 1), ("audit", 2)] {
+        let command = format!("{list} list --tenant acme --limit {size}");
+        let first = site.operate(&command);
+        let after = first["next"].to_string().replace('"', "");
+        let last = site.operate(&format!("{command} --after {after}"));
+        assert_eq!([&first, &last].map(|page| page["items"].as_array().unwrap().len()), [size; 2]);
+        assert_ne!(first["items"], last["items"]);
+        assert_eq!(last["next"], Value::Null, "{list}");
     }
 }

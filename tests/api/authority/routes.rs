@@ -15,13 +15,9 @@ const ROUTES: &str = "routes:
 
 /// A second gate, which has [`ROUTES`] too.
 async fn wider_gate(site: &Site) -> Gate {
-    let workspace = &site.gate.workspace;
-    let policy = std::fs::read_to_string(workspace.path("sidegate.yaml")).unwrap();
     let leases = "authenticators:\n  jobs: {lease: {}}\n";
-    let wider = policy.replace("routes:\n", ROUTES).replace("authenticators:\n", leases);
-    workspace.write("wider.yaml", wider);
-    let serve = workspace.command(&["serve", "-c", "wider.yaml"]);
-    Gate::adopt(Process::spawn(serve), Workspace::new()).await
+    site.variant(|policy| policy.replace("routes:\n", ROUTES).replace("authenticators:\n", leases))
+        .await
 }
 
 #[tokio::test]
@@ -73,15 +69,16 @@ async fn asking_for_a_scope_does_not_satisfy_a_route_that_names_it() {
 }
 
 #[tokio::test]
-async fn another_orgs_admin_cannot_take_away_a_persons_only_tenant() {
+async fn where_the_caller_names_the_tenant_an_admin_changes_members_and_adds_none() {
     let site = Site::start("").await;
     site.add_member("eve", "rival", "admin");
+    site.add_member("dave", "rival", "developer");
     let (gate, bob) = (wider_gate(&site).await, site.member("bob", "reader").await);
     let eve = site.pair("eve", json!({})).await;
-    for (person, is_added) in [("bob", false), ("carol", true)] {
-        let add = gate.request("PUT", &format!("/v1/auth/orgs/rival/members/user:{person}"));
-        let added = add.bearer(access(&eve)).json(&json!({"role": "reader"})).await;
-        assert_eq!(added.status == 200, is_added, "{added:?}");
+    for (person, status) in [("bob", 403), ("newcomer", 403), ("dave", 200)] {
+        let set = gate.request("PUT", &format!("/v1/auth/orgs/rival/members/user:{person}"));
+        let reply = set.bearer(access(&eve)).json(&json!({"roles": ["reader"]})).await;
+        assert_eq!(reply.status, status, "{person}");
     }
     assert_eq!(gate.get("/mine").bearer(&bob).await.outcome(), "allow");
 }

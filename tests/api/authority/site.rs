@@ -73,6 +73,15 @@ impl Site {
         Gate::adopt(Process::spawn(self.gate.workspace.command(&["serve"])), Workspace::new()).await
     }
 
+    /// Another gate on the same store, whose policy is `variant.yaml`.
+    pub async fn variant(&self, edit: impl FnOnce(String) -> String) -> Gate {
+        let workspace = &self.gate.workspace;
+        let policy = std::fs::read_to_string(workspace.path("sidegate.yaml")).unwrap();
+        workspace.write("variant.yaml", edit(policy));
+        let serve = workspace.command(&["serve", "-c", "variant.yaml"]);
+        Gate::adopt(Process::spawn(serve), Workspace::new()).await
+    }
+
     pub fn run(&self, line: &str) -> Finished {
         self.gate.workspace.run(&line.split(' ').collect::<Vec<_>>())
     }

@@ -108,7 +108,7 @@ async fn each_kind_has_its_prefix_and_works_only_as_that_kind() {
 
 #[tokio::test]
 async fn tokens_end_with_their_lifetimes() {
-    let site = Site::start("lifetimes: {access: 1h, refresh: 1s}").await;
+    let site = Site::start("lifetimes: {access_token: 1h, refresh_token: 1s}").await;
     let pair = site.pair("alice", json!({})).await;
     assert_eq!(pair["expires_in"], 1);
     becomes(&site, "/anyone", access(&pair), "token_expired").await;
@@ -177,4 +177,45 @@ async fn bad_requests_get_errors_with_both_sets_of_names() {
         assert_eq!(text(&answer["error_description"]), answer["message"]);
     }
     assert_eq!(site.post("token").body(whole("a".repeat(65 * 1024))).await.status, 413);
+}
+
+#[tokio::test]
+async fn an_answer_states_the_scope_given_and_a_client_can_send_it_back() {
+    let site = Site::start("").await;
+    for (asked, given, on_any_route) in [("openid profile", "*", 200), ("openid apps", "apps", 403)]
+    {
+        let first = site.pair("alice", json!({"scope": asked})).await;
+        let again = |scope| json!({"refresh_token": first["refresh_token"], "scope": scope});
+        if given != "*" {
+            assert_eq!(site.send("token/refresh", again("*")).await.outcome(), "invalid_scope");
+        }
+        let second = succeeded(site.send("token/refresh", again(given)).await);
+        assert_eq!([&first["scope"], &second["scope"]], [given; 2]);
+        assert_eq!(site.get("/anyone").bearer(access(&second)).await.status, on_any_route);
+    }
+}
+
+#[tokio::test]
+async fn a_credential_that_the_endpoint_cannot_revoke_is_not_said_to_be_revoked() {
+    let site = Site::start("").await;
+    let client = site.operate("clients create --name ci --tenant acme --role reader");
+    let token = succeeded(site.client_token(&client, json!({})).await);
+    let both = json!({"token": client["client_secret"], "access_token": access(&token)});
+    assert_eq!(site.send("token/revoke", both.clone()).await.outcome(), "unsupported_token_type");
+    assert_eq!(site.get(APPS).bearer(access(&token)).await.outcome(), "token_revoked");
+    site.operate(&format!("clients revoke {}", text(&client["client_id"])));
+    assert_eq!(site.send("token/revoke", both).await.status, 200);
+}
+
+#[tokio::test]
+async fn nothing_is_acknowledged_once_the_stores_file_has_been_replaced() {
+    let site = Site::start("").await;
+    let gate = site.variant(|policy| policy.replace("${STORE}", "sqlite:own.db")).await;
+    let client =
+        site.operate("clients create -c variant.yaml --name ci --tenant acme --role reader");
+    let token = succeeded(gate.client_token(&client, json!({})).await);
+    site.gate.workspace.write("own.db", "");
+    for call in [gate.client_token(&client, json!({})), gate.send("token/revoke", token)] {
+        assert_eq!(call.await.outcome(), "auth_unavailable");
+    }
 }

@@ -70,6 +70,7 @@ async fn a_request_that_is_unclear_or_insecure_makes_nothing() {
         json!({}),
         json!({"abilities": []}),
         json!({"abilities": [7]}),
+        json!({"abilities": [{"permission": "keyv", "scope": {"bucket": vec!["logs"; 1200]}}]}),
         json!({"abilities": vec!["type"; 101]}),
         json!({"abilities": [{"permission": "keyv", "scopes": {"bucket": "logs"}}]}),
         json!({"abilities": ["type"], "tll": 60}),
@@ -152,7 +153,7 @@ async fn rolling_now_ends_all_that_descends_from_the_old_secret() {
     let child = platform.delegate(&platform.secret).await;
     let grandchild = platform.delegate(&child).await;
     let new =
-        issued(cli(&platform.gate.workspace, &format!("secrets roll {}", platform.secret.id)));
+        issued(cli(&platform.gate.workspace, &format!("secrets rotate {}", platform.secret.id)));
     assert_eq!(platform.call(&new, "/type/string").await, "allow");
     for old in [&platform.secret, &child, &grandchild] {
         assert_eq!(platform.call(old, "/type/string").await, "token_revoked");
@@ -194,4 +195,34 @@ async fn only_a_confined_ability_has_a_limit_on_its_body() {
         confined.token
     );
     assert!(platform.gate.raw(head).await.starts_with("HTTP/1.1 413"));
+}
+
+#[tokio::test]
+async fn a_secret_and_its_descendants_share_a_rate_of_making_authorizations() {
+    let platform = Platform::start().await;
+    let other = issued(cli(&platform.gate.workspace, "secrets create --name other --tenant acme"));
+    let child = platform.delegate(&platform.secret).await;
+    platform.gate.workspace.sql("UPDATE sidegate_counters SET hits = 599");
+    for (maker, expected) in [
+        (&child, "allow"),
+        (&child, "rate_limited"),
+        (&platform.secret, "rate_limited"),
+        (&other, "allow"),
+    ] {
+        let reply = platform.ask(maker, json!({"abilities": ["type"], "ttl": 1})).await;
+        assert_eq!(reply.outcome(), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_second_rotation_ends_what_the_first_left_working() {
+    let platform = Platform::start().await;
+    let child = platform.delegate(&platform.secret).await;
+    let rotate =
+        |options| issued(cli(&platform.gate.workspace, &format!("secrets rotate {options}")));
+    let second = rotate(format!("{} --overlap 30d", platform.secret.id));
+    assert_eq!(platform.call(&child, "/type/string").await, "allow");
+    let third = rotate(second.id);
+    platform.wait_for(&child, "token_revoked").await;
+    assert_eq!(platform.call(&third, "/type/string").await, "allow");
 }

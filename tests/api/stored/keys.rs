@@ -161,3 +161,52 @@ async fn a_keys_default_role_counts_in_its_tenant_only() {
     assert_eq!(gate.get("/orgs/acme/orders").bearer(&key.token).await.outcome(), "allow");
     assert_eq!(gate.get("/everything").bearer(&key.token).await.outcome(), "forbidden");
 }
+
+#[tokio::test]
+async fn removing_a_role_does_not_give_its_keys_the_default_role() {
+    let app = App::start().await;
+    let policy = key_policy(&app).replace("{api_key: {}}", "{api_key: {}, default_role: member}");
+    let workspace = with_store(&policy);
+    let [viewer, bare] = ["--role viewer", ""].map(|options| new_key(&workspace, options));
+    workspace.write("sidegate.yaml", policy.replace("viewer", "reader"));
+    let gate = Gate::start(workspace).await;
+    for (key, expected) in [(viewer, "insufficient_scope"), (bare, "allow")] {
+        let reply = gate.request("POST", "/orgs/acme/orders").bearer(&key.token).await;
+        assert_eq!(reply.outcome(), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_replaced_key_is_listed_while_it_works_and_does_not_outlast_its_successors() {
+    let app = App::start().await;
+    let gate = serve(&key_policy(&app)).await;
+    let (workspace, unrelated) = (&gate.workspace, new_key(&gate.workspace, ""));
+    let overlapped = || {
+        let old = new_key(workspace, "");
+        (issued(cli(workspace, &format!("keys rotate {} --overlap 30d", old.id))), old)
+    };
+    for command in ["revoke", "rotate"] {
+        let (new, old) = overlapped();
+        assert_eq!(outcome(&gate, &old.token).await, "allow");
+        assert_eq!(statuses(workspace, "keys list"), ["active", "active", "replaced"]);
+        cli(workspace, &format!("keys {command} {}", new.id));
+        becomes("token_revoked", async || outcome(&gate, &old.token).await).await;
+    }
+    let (new, old) = overlapped();
+    cli(workspace, &format!("keys revoke {}", old.id));
+    becomes("token_revoked", async || outcome(&gate, &old.token).await).await;
+    for kept in [new, unrelated] {
+        assert_eq!(outcome(&gate, &kept.token).await, "allow");
+    }
+}
+
+#[tokio::test]
+async fn commands_show_a_keys_subject_as_the_app_sees_it() {
+    let workspace = with_store(&key_policy(&App::start().await));
+    let old = new_key(&workspace, "");
+    let new = cli(&workspace, &format!("keys rotate {}", old.id));
+    let event = &items(&workspace, "audit list")[1];
+    assert_eq!([&new["subject"], &event["subject"]], [&json!(format!("keys:{}", old.id)); 2]);
+    assert_eq!([&event["action"], &event["target"]], ["key.rotate", &old.id]);
+    assert_eq!(event["details"], json!({"successor": new["id"]}));
+}

@@ -98,3 +98,27 @@ async fn an_unusable_or_failed_answer_starts_and_ends_nothing() {
     assert_eq!(checkpoint(&gate, THEIRS).await, 401);
     assert_eq!(statuses(&gate.workspace, "leases list --all"), ["active"]);
 }
+
+#[tokio::test]
+async fn a_repeated_start_gets_the_same_lease_only_with_the_same_credential() {
+    let script = Script::new(json!({}));
+    let app = script.app().await;
+    let gate = serve_backend(&app, "ttl: 5m").await;
+    let key = new_key(&gate.workspace, "--role member");
+    let successor = issued(cli(&gate.workspace, &format!("keys rotate {} --overlap 1h", key.id)));
+    let person = |role, jti| jwt(json!({"tenants": {"acme": [role]}, "jti": jti}));
+    for (difference, first, second) in [
+        ("parent", key.token, successor.token),
+        ("roles", person("admin", "one"), person("member", "one")),
+        ("jti", person("member", "one"), person("member", "two")),
+    ] {
+        script.json(json!({"token": format!("{THEIRS}-{difference}")}));
+        for (starter, status) in [(&first, 200), (&second, 502), (&first, 200)] {
+            assert_eq!(
+                gate.request("POST", UPDATE).bearer(starter).await.status,
+                status,
+                "{difference}"
+            );
+        }
+    }
+}

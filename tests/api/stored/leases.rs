@@ -168,7 +168,7 @@ async fn a_lease_ends_by_cancelling_by_command_and_by_a_new_start() {
 
     let lease = start(&gate).await;
     let listed = items(&gate.workspace, "leases list");
-    cli(&gate.workspace, &format!("leases end {}", listed[0]["id"].as_str().unwrap()));
+    cli(&gate.workspace, &format!("leases revoke {}", listed[0]["id"].as_str().unwrap()));
     wait_until_refused(&gate, &lease).await;
 }
 
@@ -178,12 +178,17 @@ async fn a_lease_ends_with_its_owner() {
     let gate = serve_backend(&app, "ttl: 5m").await;
     let key = new_key(&gate.workspace, "--role member");
     let person = jwt(json!({"tenants": {"acme": ["member"]}}));
+    let with_id = jwt(json!({"tenants": {"acme": ["member"]}, "jti": "one"}));
     for (owner, command) in [
+        (&with_id, "revoke --jti one".into()),
         (&key.token, format!("keys revoke {}", key.id)),
         (&person, "revoke --subject alice".into()),
     ] {
         let first = token_of(&gate.request("POST", UPDATE).bearer(owner).await);
         let lease = token_of(&post(&gate, "renew_lease", &first).await);
+        cli(&gate.workspace, "revoke --jti another");
+        cli(&gate.workspace, "revoke --subject bob");
+        assert_eq!(statuses(&gate.workspace, "leases list"), ["active"]);
         assert_eq!(checkpoint(&gate, &lease).await, 200);
         cli(&gate.workspace, &command);
         wait_until_refused(&gate, &lease).await;
@@ -244,7 +249,7 @@ async fn a_renewal_under_way_does_not_revive_a_lease_that_ends_meanwhile() {
     let renew = async |gate: &Gate| post(gate, "renew_lease", &start(gate).await).await;
     let (gate, reply) = while_the_app_works("renew_lease", renew, |workspace| {
         let listed = items(workspace, "leases list");
-        cli(workspace, &format!("leases end {}", listed[0]["id"].as_str().unwrap()));
+        cli(workspace, &format!("leases revoke {}", listed[0]["id"].as_str().unwrap()));
     })
     .await;
     assert_eq!(reply.status, 403);
@@ -259,4 +264,15 @@ async fn an_owner_who_is_revoked_during_the_start_gets_no_lease() {
     let (gate, reply) = while_the_app_works("u1", begin, revoke).await;
     assert_eq!(reply.status, 401);
     assert_eq!(statuses(&gate.workspace, "leases list"), [""; 0]);
+}
+
+#[tokio::test]
+async fn renewals_of_one_lease_have_a_rate_and_a_refused_one_leaves_it_working() {
+    let app = tokenless_app().await;
+    let gate = serve_backend(&app, "ttl: 5m").await;
+    let first = token_of(&post(&gate, "renew_lease", &start(&gate).await).await);
+    gate.workspace.sql("UPDATE sidegate_counters SET hits = 59");
+    let last = token_of(&post(&gate, "renew_lease", &first).await);
+    assert_eq!(post(&gate, "renew_lease", &last).await.status, 429);
+    assert_eq!(checkpoint(&gate, &last).await, 200);
 }

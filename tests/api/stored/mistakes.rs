@@ -51,3 +51,31 @@ async fn a_store_that_cannot_be_used_does_not_show_its_password() {
         assert!(!failed.stderr.contains("hunter2"), "{failed:?}");
     }
 }
+
+#[test]
+fn a_store_on_another_machine_must_say_how_it_is_protected() {
+    for (place, is_sound) in [
+        ("127.0.0.1:5432/gate", true),
+        ("[::1]/gate", true),
+        ("localhost/gate", true),
+        ("%2Frun%2Fpostgresql/gate", true),
+        ("localhost/gate?host=/run/postgresql", true),
+        ("db.example/gate?sslmode=verify-full", true),
+        ("db.example/gate?sslmode=disable", true),
+        ("db.example/gate", false),
+        ("192.0.2.1/gate?application_name=sslmode", false),
+        ("localhost/gate?host=db.example", false),
+        ("localhost/gate?hostaddr=192.0.2.1", false),
+    ] {
+        let url = format!("'postgres://gate:hunter2@{place}'");
+        let checked =
+            attempt(&Workspace::with_policy(&SOUND.replace("sqlite:store.db", &url)), "check");
+        let said = checked.stdout + &checked.stderr;
+        assert_eq!(
+            (checked.status == 0, said.contains("needs an `sslmode`")),
+            (is_sound, !is_sound),
+            "{place}: {said}"
+        );
+        assert!(!said.contains("hunter2"), "{said}");
+    }
+}

@@ -57,3 +57,20 @@ async fn a_revocation_can_be_held_to_one_authenticator() {
         assert_refused(&gate.workspace, command, cause);
     }
 }
+
+#[tokio::test]
+async fn a_revocation_outlasts_the_renaming_of_an_authenticator() {
+    let app = App::start().await;
+    let workspace = with_store(&key_policy(&app));
+    cli(&workspace, "revoke --subject bob");
+    cli(&workspace, "revoke --jti one");
+    workspace.write("sidegate.yaml", key_policy(&app).replace(" idp", " okta"));
+    let gate = Gate::start(workspace).await;
+    for (claims, expected) in [
+        (json!({"sub": "bob"}), "token_revoked"),
+        (json!({"jti": "one"}), "token_revoked"),
+        (json!({"jti": "two"}), "allow"),
+    ] {
+        assert_eq!(outcome(&gate, &jwt(claims)).await, expected);
+    }
+}

@@ -16,7 +16,7 @@ async fn commands_that_meet_an_empty_store_together_all_succeed() {
 }
 
 #[tokio::test]
-async fn an_older_store_is_brought_up_to_date_and_keeps_its_rows() {
+async fn a_store_of_the_first_schema_opens_with_its_rows() {
     let app = App::start().await;
     let workspace = with_store(&key_policy(&app));
     if workspace.store_url().starts_with("sqlite:") {
@@ -25,19 +25,33 @@ async fn an_older_store_is_brought_up_to_date_and_keeps_its_rows() {
     let token = "sg_key_from-the-first-schema";
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, token.as_bytes());
     let digest: String = digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
-    let first = std::fs::read_to_string(shipped("src/store/migrations/0001_credentials.sql"));
+    let first = std::fs::read_to_string(shipped("src/store/migrations/0001_initial.sql"));
     workspace.sql(&format!(
         "{}
          CREATE TABLE sidegate_schema (version BIGINT NOT NULL);
          INSERT INTO sidegate_schema VALUES (1);
-         INSERT INTO state VALUES ('old', 1, 0);
-         INSERT INTO credentials VALUES ('key_1', 'key', '{digest}', 'ci', 'key_1', 'acme', '{{}}', '', 'key_1', 1, {}, 0, 0, 1)",
+         INSERT INTO sidegate_state VALUES ('old', 1, 0);
+         INSERT INTO sidegate_credentials VALUES ('key_1', 'key', '{digest}', 'ci', 'key_1', 'acme', '{{}}', '', 'key_1', 1, {}, 0, 0, 1)",
         first.unwrap(),
         i64::MAX
     ));
     let gate = Gate::start(workspace).await;
     assert_eq!(outcome(&gate, token).await, "allow");
     assert_eq!(cli(&gate.workspace, "keys revoke key_1")["status"], "revoked");
+}
+
+#[tokio::test]
+async fn the_store_can_share_a_database_with_an_apps_tables() {
+    let workspace = with_store(&key_policy(&App::start().await));
+    workspace.write("store.db", "");
+    for table in ["state", "credentials", "revocations", "tenants", "members", "counters", "events"]
+    {
+        workspace.sql(&format!(
+            "CREATE TABLE {table} (x TEXT); CREATE INDEX {table}_by_revision ON {table} (x)"
+        ));
+    }
+    new_key(&workspace, "");
+    assert_eq!(statuses(&workspace, "keys list"), ["active"]);
 }
 
 #[tokio::test]

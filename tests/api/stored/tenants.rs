@@ -22,7 +22,7 @@ async fn tenants_are_recorded_when_authorized_and_listed_to_admins_in_pages() {
 
     let page = async |query: &str| gate.get(&format!("/tenants{query}")).bearer(&admin).await;
     let summary = |page: Value| {
-        let ids = page["tenants"].as_array().unwrap().iter().map(|tenant| &tenant["id"]);
+        let ids = page["items"].as_array().unwrap().iter().map(|tenant| &tenant["id"]);
         json!([ids.collect::<Vec<_>>(), page["next"]]).to_string()
     };
     becomes(r#"[["acme","main","zeta"],null]"#, async || summary(page("").await.json())).await;

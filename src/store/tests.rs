@@ -1,0 +1,75 @@
+//! Orders of events that cannot be arranged from outside the process.
+
+use sqlx::query_scalar;
+use tempfile::TempDir;
+use tokio::time::Instant;
+
+use super::database::MIGRATIONS;
+use super::*;
+
+const NOW: Timestamp = Timestamp(1000);
+
+async fn open() -> (Database, TempDir) {
+    let folder = TempDir::new().unwrap();
+    (Database::open(&Location::Sqlite(folder.path().join("store.db"))).await.unwrap(), folder)
+}
+
+fn alices(kind: Kind, token: &str) -> NewCredential {
+    let new = NewCredential::new(kind, Digest::of(token), Timestamp::NEVER);
+    NewCredential { subject: Some("user:alice".to_owned()), ..new }
+}
+
+async fn state_of(database: &Database, token: &str) -> Option<State> {
+    database.clone().find(Digest::of(token)).await.unwrap().map(|record| record.state)
+}
+
+#[tokio::test]
+async fn a_late_change_is_dropped_unless_it_takes_access_away() {
+    let (database, _folder) = open().await;
+    let old = database.clone().issue(alices(Kind::Refresh, "old"), NOW).await.unwrap();
+    let late = || database.clone().until(Instant::now());
+    let new = || vec![alices(Kind::Refresh, "new")];
+    assert!(late().redeem(old.id.clone(), new(), NOW).await.is_err());
+    assert_eq!(state_of(&database, "old").await, Some(State::Good));
+    assert_eq!(state_of(&database, "new").await, None);
+
+    let in_time = database.clone().until(Instant::now() + Duration::from_secs(3600));
+    assert!(in_time.redeem(old.id.clone(), new(), NOW).await.unwrap().is_some());
+    late().revoke_token(old, NOW).await.unwrap();
+    assert_eq!(state_of(&database, "new").await, Some(State::Revoked));
+}
+
+#[tokio::test]
+async fn a_session_that_was_read_before_its_subjects_revocation_gets_no_code_after_it() {
+    let (database, _folder) = open().await;
+    let session = database.clone().issue(alices(Kind::Session, "session"), NOW).await.unwrap();
+    let issue =
+        |code| database.clone().issue_code(alices(Kind::Code, code), session.id.clone(), NOW);
+    issue("before").await.unwrap();
+    assert_eq!(state_of(&database, "before").await, Some(State::Good));
+
+    database.clone().revoke_subject(session.subject.clone(), None, NOW).await.unwrap();
+    assert!(matches!(issue("after").await, Err(StoreError::Refused(_))));
+    assert_eq!(state_of(&database, "before").await, Some(State::Revoked));
+    assert_eq!(state_of(&database, "after").await, None);
+}
+
+#[tokio::test]
+async fn pending_migrations_run_once_and_all_or_none_and_keep_the_rows() {
+    const NEXT: &str = "CREATE TABLE sidegate_later AS SELECT id FROM sidegate_credentials";
+    let (database, _folder) = open().await;
+    let key = database.clone().issue(alices(Kind::ApiKey, "key"), NOW).await.unwrap();
+    let mut connection = database.connect().await.unwrap();
+
+    let broken = [MIGRATIONS, &[NEXT, "not SQL"]].concat();
+    assert!(database.migrate(&mut connection, &broken).await.is_err());
+    database.migrate(&mut connection, MIGRATIONS).await.unwrap();
+
+    for _ in 0..2 {
+        database.migrate(&mut connection, &[MIGRATIONS, &[NEXT]].concat()).await.unwrap();
+    }
+    let copied = query_scalar::<_, String>("SELECT id FROM sidegate_later");
+    assert_eq!(copied.fetch_all(&mut connection).await.unwrap(), [key.id]);
+    let older = database.migrate(&mut connection, MIGRATIONS).await;
+    assert!(matches!(older, Err(StoreError::Unusable(_))));
+}
