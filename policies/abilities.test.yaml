@@ -1,7 +1,7 @@
 x-callers:
   - &secret {sub: s1, tenants: acme}
-  - &types {<<: *secret, limit: [type, keyv.get]}
-  - &confined {<<: *secret, limit: [{permission: keyv, scope: {bucket: logs, key_prefix: app/}}]}
+  - &types {<<: *secret, limited_to: [type, keyv.get]}
+  - &confined {<<: *secret, limited_to: [{permission: keyv, scope: {bucket: logs, key_prefix: app/}}]}
 
 tests:
   - {name: nothing is public, request: POST /type/string/reverse, expect: unauthorized}
@@ -13,7 +13,7 @@ tests:
   - {name: a proc covers itself, request: POST /keyv/get, claims: *types, expect: allow}
   - {name: and not its neighbours, request: POST /keyv/set, claims: *types, expect: insufficient_scope}
   - {name: an authorization cannot make another unless it lists that, request: POST /auth/create, claims: *types, expect: insufficient_scope}
-  - {name: an empty list allows nothing, request: POST /type/string/reverse, claims: {<<: *secret, limit: []}, expect: insufficient_scope}
+  - {name: an empty list allows nothing, request: POST /type/string/reverse, claims: {<<: *secret, limited_to: []}, expect: insufficient_scope}
   - {name: a dotted path is no way round, request: POST /keyv.get, claims: *confined, expect: forbidden}
   - {name: an expired authorization is refused, request: POST /type/string/reverse, claims: {<<: *types, exp: 1000}, now: 1001, expect: token_expired}
 

@@ -32,7 +32,7 @@ tests:
   - {name: and nothing else, request: POST /api/workflow/1/execute, authenticator: agents, claims: *agent, expect: insufficient_scope}
   - {name: a path cannot spell a weaker permission, request: "DELETE /api/release:read/1", claims: *manager, expect: forbidden}
 
-  - {name: a restricted key does what it lists, request: GET /api/release, authenticator: keys, claims: &key {sub: k1, tenants: {acme: [admin]}, limit: [release:read]}, expect: allow}
+  - {name: a restricted key does what it lists, request: GET /api/release, authenticator: keys, claims: &key {sub: k1, tenants: {acme: [admin]}, limited_to: [release:read]}, expect: allow}
   - {name: whatever its role, request: DELETE /api/release/1, authenticator: keys, claims: *key, expect: insufficient_scope}
 
   - {name: direct permissions add to roles, request: POST /api/environment/staging/deploy, claims: *staging-only, resource: {}, expect: allow}

@@ -37,7 +37,7 @@ authenticators:
       audience: release-control
       claims: {tenants: tenant_id, permissions: permissions}
   keys:
-    api_key: {audit: every}
+    api_key: {audit: all}
 
 roles:
   admin: {permissions: "*"}

@@ -6,12 +6,12 @@ use std::time::{Duration, SystemTime};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use http::{StatusCode, header};
-
-use reqwest::{Client, Proxy, redirect};
+use reqwest::Client;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
 use url::Url;
 
-use crate::config::tls::{self, Trust};
-use crate::config::{Diagnostic, FetchSettings, Span};
+use crate::config::{Diagnostic, HttpSettings, Span};
 
 const MAX_ANSWER_BYTES: usize = 1024 * 1024;
 
@@ -24,33 +24,25 @@ pub(super) struct Reply {
 }
 
 impl HttpClient {
-    pub fn new(settings: &FetchSettings, span: Span) -> Result<Self, Diagnostic> {
-        let url = settings.location.url();
-        let tls = match &settings.ca {
-            Some(ca) => tls::client_config(Trust::Only(ca), None, span)?,
-            None if url.scheme() == "https" => tls::client_config(Trust::System, None, span)?,
-            // A discovery document or a proxy may still lead to TLS, but plain HTTP must work
-            // on a machine without CA certificates.
-            None => tls::client_config(Trust::System, None, span)
-                .or_else(|_| tls::client_config(Trust::Nobody, None, span))?,
-        };
-        let mut builder = Client::builder()
-            .tls_backend_preconfigured(tls)
-            .redirect(redirect::Policy::none())
-            .timeout(settings.timeout)
-            // Fetches are minutes apart, and a connection kept that long is usually dead.
-            .pool_max_idle_per_host(0)
-            .user_agent(settings.user_agent.clone());
-        if let Some(proxy) = &settings.proxy {
-            let help = "write it like `http://proxy.internal:3128`";
-            builder = builder.proxy(
-                Proxy::all(proxy.expose())
-                    .map_err(|_| Diagnostic::error(proxy.span, "this is not a proxy URL", help))?,
-            );
-        } else if FetchSettings::is_loopback(url) {
-            builder = builder.no_proxy();
+    pub fn new(settings: &HttpSettings, url: &Url, span: Span) -> Result<Self, Diagnostic> {
+        settings.client(url, span).map(Self)
+    }
+
+    /// The fields `T` of the OIDC discovery document at `url`, which must name one of `issuers`.
+    pub async fn discover<T: DeserializeOwned>(
+        &self,
+        url: &Url,
+        issuers: &[String],
+    ) -> Result<T, String> {
+        let document: Value = serde_json::from_slice(&self.get(url.clone()).await?)
+            .map_err(|_| "the answer is not JSON")?;
+        let issuer = document.get("issuer").and_then(Value::as_str);
+        let issuer = issuer.ok_or("the answer has no `issuer`")?;
+        if !issuers.iter().any(|expected| expected == issuer) {
+            let named: String = issuer.chars().take(256).collect();
+            return Err(format!("expected an issuer among {issuers:?}, found {named:?}"));
         }
-        builder.build().map(Self).map_err(|error| tls::unsupported(span, &error))
+        T::deserialize(document).map_err(|_| "the answer lacks an endpoint".to_owned())
     }
 
     pub async fn get(&self, url: Url) -> Result<Vec<u8>, String> {

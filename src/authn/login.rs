@@ -11,7 +11,7 @@ use url::Url;
 use super::http_client::{HttpClient, basic_authorization};
 use super::jwks::RemoteKeys;
 use super::jwt::{JwtAuthenticator, Token};
-use crate::config::{Diagnostic, FetchSettings, LoginSettings};
+use crate::config::{Diagnostic, LoginSettings};
 use crate::policy::{AuthenticatorId, Claims, Denial, Timestamp, check_required};
 
 pub struct LoginProvider {
@@ -23,7 +23,6 @@ pub struct LoginProvider {
 
 #[derive(Deserialize)]
 struct Discovery {
-    issuer: String,
     authorization_endpoint: String,
     token_endpoint: String,
     #[serde(default)]
@@ -44,7 +43,9 @@ impl LoginProvider {
         settings: &LoginSettings,
         keys: &mut Vec<Arc<RemoteKeys>>,
     ) -> Result<Self, Diagnostic> {
-        let client = HttpClient::new(&settings.http, settings.id_tokens.span)?;
+        let fetching = &settings.fetching;
+        let client =
+            HttpClient::new(&fetching.http, fetching.location.url(), settings.id_tokens.span)?;
         Ok(Self {
             id_tokens: JwtAuthenticator::new(id, &settings.id_tokens, keys)?,
             settings: settings.clone(),
@@ -163,19 +164,12 @@ impl LoginProvider {
     async fn discover(&self) -> Result<Arc<Discovery>, Denial> {
         let known = self.discovered.lock().unwrap_or_else(PoisonError::into_inner).clone();
         if let Some((discovery, _)) =
-            known.as_ref().filter(|(_, at)| at.elapsed() < self.settings.http.refresh)
+            known.as_ref().filter(|(_, at)| at.elapsed() < self.settings.fetching.refresh)
         {
             return Ok(Arc::clone(discovery));
         }
-        let fetched =
-            self.client.get(self.settings.http.location.url().clone()).await.and_then(|body| {
-                let discovery = serde_json::from_slice::<Discovery>(&body)
-                    .ok()
-                    .filter(|found| self.id_tokens.issuers().contains(&found.issuer));
-                discovery.map(Arc::new).ok_or_else(|| {
-                    "the document lacks the endpoints or names another issuer".to_owned()
-                })
-            });
+        let url = self.settings.fetching.location.url();
+        let fetched = self.client.discover(url, self.id_tokens.issuers()).await.map(Arc::new);
         let discovery = fetched.or_else(|error| {
             known.map(|(stale, _)| stale).ok_or_else(|| {
                 Denial::cannot_tell(format!("discovery of the login provider: {error}"))
@@ -187,15 +181,8 @@ impl LoginProvider {
     }
 
     fn endpoint(&self, address: &str) -> Result<Url, Denial> {
-        let http = &self.settings.http;
-        let is_safe = |url: &Url| {
-            FetchSettings::is_safe(url, http.allow_http)
-                && (http.allow_http
-                    || url.scheme() == "https"
-                    || http.location.url().scheme() == "http")
-        };
-        Url::parse(address).ok().filter(is_safe).ok_or_else(|| {
-            Denial::cannot_tell("an endpoint of the login provider is not an https URL")
-        })
+        Url::parse(address).ok().filter(|url| self.settings.fetching.accepts(url)).ok_or_else(
+            || Denial::cannot_tell("an endpoint of the login provider is not an https URL"),
+        )
     }
 }

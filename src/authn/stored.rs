@@ -11,7 +11,7 @@ use super::verified::{Accepted, Basis};
 use crate::config::file::AuditedUses;
 use crate::config::{AGENT_ID, LeaseSettings, StoreLocation, StoreSettings, StoredSettings};
 use crate::policy::{
-    AuthenticatorId, AuthenticatorSet, Claims, Denial, PermissionPattern, Timestamp,
+    AuthenticatorId, AuthenticatorSet, Claims, Denial, PermissionPattern, Timestamp, own_claims,
 };
 use crate::store::{Digest, Fingerprint, Kind, Location, Options, Record, Standing, State, Store};
 
@@ -245,7 +245,8 @@ fn claims(record: &Record) -> Claims {
         Kind::Lease => claims.insert("lease".into(), json!(details.binding)),
         _ => claims.insert("name".into(), record.name.as_str().into()),
     };
-    claims.extend(details.limit.as_ref().map(|limit| ("limit".into(), json!(limit))));
+    claims
+        .extend(details.limit.as_ref().map(|limit| (own_claims::LIMITED_TO.into(), json!(limit))));
     claims.extend(
         (record.ends_at != Timestamp::NEVER).then(|| ("exp".into(), record.ends_at.0.into())),
     );

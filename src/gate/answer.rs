@@ -45,7 +45,7 @@ pub fn render_denial(denial: &Denial, settings: &Settings, request: &HeaderMap) 
 fn json_answer(denial: &Denial, format: ErrorFormat) -> Response<Bytes> {
     let (code, message, status) = (denial.code_name(), &denial.message, denial.status);
     let body = match format {
-        ErrorFormat::Default => {
+        ErrorFormat::Json => {
             json!({"code": code, "message": message, "retryable": denial.retryable, "details": details(denial)})
         }
         ErrorFormat::Problem => json!({

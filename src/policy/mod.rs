@@ -56,6 +56,12 @@ pub mod reserved_subjects {
     pub const ALL: [&str; 3] = [PERSON, "client_", "agent_"];
 }
 
+/// Claims that the gate itself gives to static tokens and stored credentials.
+pub mod own_claims {
+    /// The permissions outside which the credential can do nothing.
+    pub const LIMITED_TO: &str = "limited_to";
+}
+
 /// A line of the policy file, counted from 1.
 pub type Line = u32;
 

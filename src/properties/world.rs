@@ -155,7 +155,7 @@ pub fn policy(routes: &[RouteSketch], paths: &str) -> Arc<Policy> {
 upstream: http://127.0.0.1:1
 authenticators:
   idp:
-    jwt: {{issuer: i, audience: a, secret: '${{KEY}}', claims: {{permissions: may, limit: limit}}}}
+    jwt: {{issuer: i, audience: a, secret: '${{KEY}}', claims: {{permissions: may, limited_to: limit}}}}
 roles:
   viewer: {{permissions: '*:read'}}
   member: {{inherits: viewer, permissions: things}}

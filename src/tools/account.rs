@@ -13,8 +13,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::printable;
-use crate::config::tls::{self, Trust};
-use crate::config::{FetchSettings, Material, Span, read_text};
+use crate::config::{FetchSettings, HttpSettings, Material, Span, read_text};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_ANSWER_BYTES: usize = 1024 * 1024;
@@ -60,19 +59,9 @@ impl Authority {
                 })
             })
             .transpose()?;
-        let trust = ca.as_ref().map_or(
-            if url.scheme() == "https" { Trust::System } else { Trust::Nobody },
-            Trust::Only,
-        );
-        let tls = tls::client_config(trust, None, Span::default())
+        let client = HttpSettings::new(TIMEOUT, ca)
+            .client(&url, Span::default())
             .map_err(|fault| io::Error::other(fault.message))?;
-        let builder = reqwest::Client::builder()
-            .tls_backend_preconfigured(tls)
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(TIMEOUT);
-        let client = if FetchSettings::is_loopback(&url) { builder.no_proxy() } else { builder }
-            .build()
-            .map_err(io::Error::other)?;
         Ok(Self {
             origin: url.origin().ascii_serialization(),
             ca_file: ca_file.map(std::path::absolute).transpose()?,

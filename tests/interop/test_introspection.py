@@ -18,7 +18,7 @@ def start_gate(lab: Lab, echo: Echo, provider: Provider, audience: str, secret: 
               client_id: sidegate
               client_secret_file: client-secret
               {audience}
-              calls: {{cache: 1s}}
+              calls: {{cache_ttl: 1s}}
               claims: {{roles: role, tenants: org_id}}
         roles:
           viewer: {{}}

@@ -14,13 +14,13 @@ pub(super) struct Fetcher {
 
 #[derive(Deserialize)]
 struct Discovery {
-    issuer: String,
-    jwks_uri: String,
+    jwks_uri: Option<String>,
 }
 
 impl Fetcher {
     pub fn new(settings: &FetchSettings, span: Span) -> Result<Self, Diagnostic> {
-        Ok(Self { client: HttpClient::new(settings, span)?, settings: settings.clone() })
+        let client = HttpClient::new(&settings.http, settings.location.url(), span)?;
+        Ok(Self { client, settings: settings.clone() })
     }
 
     /// The URL without the parts that could hold a secret.
@@ -37,28 +37,21 @@ impl Fetcher {
             };
             KeySet::parse(&self.client.get(url).await?)
         };
-        let timeout = self.settings.timeout;
+        let timeout = self.settings.http.timeout;
         tokio::time::timeout(timeout, both_steps)
             .await
             .map_err(|_| format!("no answer within {timeout:?}"))?
     }
 
     async fn discover(&self, url: &Url, issuers: &[String]) -> Result<Url, String> {
-        let document =
-            self.client.get(url.clone()).await.map_err(|error| format!("discovery: {error}"))?;
-        let found: Discovery = serde_json::from_slice(&document)
-            .map_err(|_| "discovery: the answer has no `issuer` and `jwks_uri`")?;
-        if !issuers.contains(&found.issuer) {
-            let named: String = found.issuer.chars().take(256).collect();
-            return Err(format!(
-                "discovery: expected an issuer among {issuers:?}, found {named:?}"
-            ));
-        }
-        let keys = Url::parse(&found.jwks_uri).map_err(|_| "discovery: `jwks_uri` is not a URL")?;
-        // A remote provider must not be able to point the gate at this machine's own ports.
-        let is_downgrade =
-            url.scheme() == "https" && keys.scheme() != "https" && !self.settings.allow_http;
-        if is_downgrade || !FetchSettings::is_safe(&keys, self.settings.allow_http) {
+        let found: Discovery = self
+            .client
+            .discover(url, issuers)
+            .await
+            .map_err(|error| format!("discovery: {error}"))?;
+        let keys = found.jwks_uri.ok_or("discovery: the answer has no `jwks_uri`")?;
+        let keys = Url::parse(&keys).map_err(|_| "discovery: `jwks_uri` is not a URL")?;
+        if !self.settings.accepts(&keys) {
             return Err("discovery: `jwks_uri` is not an https URL".to_owned());
         }
         Ok(keys)

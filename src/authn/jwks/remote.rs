@@ -108,7 +108,7 @@ impl RemoteKeys {
     async fn after_fetch(&self, number: u64) -> State {
         if self.shared.state.borrow().finished_fetches < number {
             // The awaited fetch may stand behind one that is already under way.
-            let longest = 2 * self.settings().timeout + Duration::from_secs(1);
+            let longest = 2 * self.settings().http.timeout + Duration::from_secs(1);
             let mut changes = self.shared.state.subscribe();
             let _ =
                 timeout(longest, changes.wait_for(|state| state.finished_fetches >= number)).await;

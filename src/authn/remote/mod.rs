@@ -57,14 +57,14 @@ impl RemoteAuthenticator {
             Protocol::Introspection { .. } => None,
         };
         let is_same = |old: &&Self| {
-            (&old.settings.http.location, old.settings.calls_per_second)
-                == (&settings.http.location, settings.calls_per_second)
+            (&old.settings.url, old.settings.calls_per_second)
+                == (&settings.url, settings.calls_per_second)
         };
         let budget = previous.iter().find(is_same).map_or_else(
             || Arc::new(Budget::new(settings.calls_per_second)),
             |old| Arc::clone(&old.budget),
         );
-        let client = HttpClient::new(&settings.http, settings.span)?;
+        let client = HttpClient::new(&settings.http, &settings.url, settings.span)?;
         Ok(Self {
             id,
             settings: settings.clone(),
@@ -179,12 +179,7 @@ impl RemoteAuthenticator {
     ) -> Result<Reply, Denial> {
         let reply = self
             .client
-            .post(
-                self.settings.http.location.url().clone(),
-                Some(authorization),
-                content_type,
-                body,
-            )
+            .post(self.settings.url.clone(), Some(authorization), content_type, body)
             .await;
         let reply = reply.map_err(|error| {
             Denial::cannot_tell(format!("the provider cannot be asked: {error}"))

@@ -7,7 +7,7 @@ use crate::config::findings::Findings;
 use crate::config::yaml::{Many, Table};
 use crate::policy::{
     Authenticator, AuthenticatorId, ClaimMapping, ClaimPath, ClaimSelector, Roles, TopLevel,
-    reserved_subjects,
+    own_claims, reserved_subjects,
 };
 
 pub(super) fn authenticators(
@@ -129,7 +129,7 @@ fn claim_names(written: &file::Authenticator, found: &mut Findings<'_>) -> Claim
         };
     }
     let binding = written.lease.as_ref().and(named("lease"));
-    ClaimMapping { binding, limit: named("limit"), ..ClaimMapping::default() }
+    ClaimMapping { binding, limit: named(own_claims::LIMITED_TO), ..ClaimMapping::default() }
 }
 
 fn named_claims(
@@ -144,7 +144,7 @@ fn named_claims(
         .collect();
     let mut one = |name: &Option<Text>| name.as_ref().map(|name| ClaimPath::new(&found.text(name)));
     let (subject, current_tenant) = (one(&names.subject), one(&names.current_tenant));
-    let (permissions, limit) = (one(&names.permissions), one(&names.limit));
+    let (permissions, limit) = (one(&names.permissions), one(&names.limited_to));
     let mut all = |names: &Option<Many<Text>>| {
         Some(ClaimSelector::All(
             names.as_ref()?.iter().map(|name| ClaimPath::new(&found.text(name))).collect(),

@@ -317,7 +317,11 @@ impl Builder<'_, '_> {
                 256 * KIB,
                 1..=MAX_BUFFERED_BYTES,
             ),
-            cache: written.cache.as_ref().map(|time| time.0).filter(|time| *time > Duration::ZERO),
+            cache: written
+                .cache_ttl
+                .as_ref()
+                .map(|time| time.0)
+                .filter(|time| *time > Duration::ZERO),
             target: self.found.accept(
                 written.lookup.span,
                 target,

@@ -2,7 +2,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{
-    AGENTS, AUTHORITY, ApiKeys, Descope, Introspection, Issued, Leases, Names, Secrets, Text,
+    AGENTS, AUTHORITY, ApiKeys, Descope, Http, Introspection, Issued, KeyFetching, Leases, Names,
+    Secrets, Text,
 };
 use crate::config::yaml::{Either, Interval, Many, Spanned, Table};
 
@@ -100,36 +101,18 @@ pub struct Jwt {
     pub clock_skew: Option<Spanned<Interval>>,
     /// Tokens bound to a client certificate (RFC 8705): `optional` checks those that are, `required` takes no others.
     pub certificate_bound: Option<Spanned<Binding>>,
-    /// How keys are fetched and kept.
+    /// How fetched keys are kept.
     #[serde(default)]
     pub jwks: KeyFetching,
+    /// How the provider is called.
+    #[serde(default)]
+    pub http: Http,
     /// Which claims describe the caller.
     #[serde(default)]
     pub claims: ClaimNames,
     /// Claims that must be present, each with one of the given values.
     #[serde(default)]
     pub require: Table<Names>,
-}
-
-#[derive(Debug, Default, Deserialize, JsonSchema)]
-pub struct KeyFetching {
-    /// The time between fetches. Default: 10m.
-    pub refresh: Option<Spanned<Interval>>,
-    /// The least time between fetches forced by unknown keys. Default: 5s.
-    pub cooldown: Option<Spanned<Interval>>,
-    /// How long keys stay in use after a refresh was due and failed. Default: 24h.
-    pub max_stale: Option<Spanned<Interval>>,
-    /// For one fetch. Default: 5s.
-    pub timeout: Option<Spanned<Interval>>,
-    /// Trust these CA certificates instead of the system's.
-    pub ca_file: Option<Text>,
-    /// An egress proxy's URL. Default: HTTPS_PROXY and NO_PROXY from the environment.
-    pub proxy: Option<Text>,
-    /// Default: sidegate/VERSION.
-    pub user_agent: Option<Text>,
-    /// Fetch over plain HTTP from hosts other than loopback. Default: false.
-    #[serde(default)]
-    pub allow_http: bool,
 }
 
 /// Each is a claim's literal name, else a dotted path; or a JSON pointer. Where a list is given, the claims add up.
@@ -150,7 +133,7 @@ pub struct ClaimNames {
     /// Permissions granted by the token itself. Default: none are read.
     pub permissions: Option<Text>,
     /// A token with this claim can use only the permissions in it.
-    pub limit: Option<Text>,
+    pub limited_to: Option<Text>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -178,7 +161,7 @@ pub struct StaticUser {
     #[serde(default)]
     pub scope: Many<String>,
     /// Makes this a limited credential, good only for these permissions.
-    pub limit: Option<Names>,
+    pub limited_to: Option<Names>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -201,7 +184,7 @@ pub struct MutualTls {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "kebab-case")]
 pub enum CertificateName {
     Spiffe,
     Dns,
@@ -215,7 +198,7 @@ pub struct CertificateClient {
     /// A whole name, `"*"`, `*.example.org`, `*@example.org` or `spiffe://example.org/ns/*`.
     pub name: Text,
     /// The tenant in which the client holds `role`. Without it, the role is global.
-    pub org: Option<Text>,
+    pub tenant: Option<Text>,
     /// The client's roles.
     pub role: Option<Names>,
 }

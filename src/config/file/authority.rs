@@ -55,9 +55,12 @@ pub struct Login {
     /// Claims that the ID token must have, each with one of the given values.
     #[serde(default)]
     pub require: Table<Names>,
-    /// How the provider's keys are fetched; its timeout, CA and proxy serve the other calls too.
+    /// How the provider's keys are kept.
     #[serde(default)]
     pub jwks: super::KeyFetching,
+    /// How the provider is called.
+    #[serde(default)]
+    pub http: super::Http,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -9,7 +9,7 @@ pub struct Cors {
     /// `https://app.example.com`, `https://*.example.com`, or `"*"`.
     pub origins: Names,
     /// Let browsers send cookies. Not with `"*"`. Default: false.
-    pub credentials: Option<Spanned<bool>>,
+    pub allow_credentials: Option<Spanned<bool>>,
     /// Headers of the answer that scripts may read, besides the gate's own.
     #[serde(default)]
     pub expose_headers: Many<Text>,

@@ -5,6 +5,7 @@ mod authority;
 mod identity;
 mod ingress;
 mod network;
+mod providers;
 mod rules;
 mod stored;
 
@@ -16,6 +17,7 @@ pub use authority::*;
 pub use identity::*;
 pub use ingress::*;
 pub use network::*;
+pub use providers::*;
 pub use rules::*;
 pub use stored::*;
 
@@ -116,7 +118,7 @@ pub enum LoggedRequests {
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 pub struct Errors {
-    /// The shape of the JSON body. Default: default.
+    /// The shape of the JSON body. Default: json.
     #[serde(default)]
     pub format: ErrorFormat,
 }
@@ -125,7 +127,7 @@ pub struct Errors {
 #[serde(rename_all = "lowercase")]
 pub enum ErrorFormat {
     #[default]
-    Default,
+    Json,
     Problem,
     Envelope,
     Pulumi,

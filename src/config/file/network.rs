@@ -34,7 +34,7 @@ pub struct Upstream {
     #[serde(default)]
     pub hosts: Many<Text>,
     /// The Host header that the app sees: `keep` (default), `upstream`, or a name.
-    pub host: Option<Text>,
+    pub host_header: Option<Text>,
     /// Speak HTTP/2 to the app, as gRPC needs. Default: false.
     #[serde(default)]
     pub http2: bool,
@@ -45,7 +45,7 @@ pub struct Upstream {
     /// How long an unused connection is kept. Keep it below the app's own. Default: 4s.
     pub idle_timeout: Option<Spanned<Interval>>,
     /// Unused connections kept by each worker. Default: 256.
-    pub max_idle: Option<u16>,
+    pub max_idle_connections: Option<u16>,
     /// How an `https` upstream is verified.
     pub tls: Option<Spanned<UpstreamTls>>,
 }

@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Endpoint, LeaseAction, Names, RateLimit, Text};
+use super::{LeaseAction, Names, RateLimit, Text};
 use crate::config::yaml::{Either, Interval, Many, Size, Spanned, Table};
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -162,7 +162,7 @@ pub struct Resource {
     /// The largest answer that is read. Default: 256KiB.
     pub max_size: Option<Spanned<Size>>,
     /// How long an answer is reused for the same caller. Default: not at all.
-    pub cache: Option<Spanned<Interval>>,
+    pub cache_ttl: Option<Spanned<Interval>>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -178,4 +178,11 @@ impl From<Many<String>> for Body {
     fn from(fields: Many<String>) -> Self {
         Self { fields, max_size: None }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Endpoint {
+    ListTenants,
+    CreateAuthorization,
 }

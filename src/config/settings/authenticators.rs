@@ -1,11 +1,12 @@
 use std::time::Duration;
 
-use http::HeaderValue;
 use jsonwebtoken::Algorithm;
-use url::Url;
 
 use super::files::filled;
-use super::{CertificateSettings, Material, ProviderSettings, Reader, StaticUser, StoredSettings};
+use super::{
+    CertificateSettings, FetchSettings, KeyLocation, Material, ProviderSettings, Reader,
+    StaticUser, StoredSettings,
+};
 use crate::config::file::{self, Binding, Names, Text};
 use crate::config::yaml::{Origin, Spanned};
 use crate::config::{Diagnostic, Span};
@@ -45,57 +46,15 @@ pub enum KeySettings {
     Remote(Box<FetchSettings>),
 }
 
+impl From<FetchSettings> for KeySettings {
+    fn from(settings: FetchSettings) -> Self {
+        Self::Remote(Box::new(settings))
+    }
+}
+
 impl KeySettings {
     fn may_verify(&self, algorithm: Algorithm) -> bool {
         matches!(self, Self::Secret(_)) == (algorithm == Algorithm::HS256)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct FetchSettings {
-    pub location: KeyLocation,
-    pub refresh: Duration,
-    pub cooldown: Duration,
-    pub max_stale: Duration,
-    pub timeout: Duration,
-    pub ca: Option<Material>,
-    pub proxy: Option<Material>,
-    pub user_agent: HeaderValue,
-    pub allow_http: bool,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum KeyLocation {
-    Url(Url),
-    /// The discovery document, which must name one of `issuers`.
-    Discovery {
-        url: Url,
-        issuers: Vec<String>,
-    },
-}
-
-impl KeyLocation {
-    /// The first URL that is fetched.
-    pub fn url(&self) -> &Url {
-        let (Self::Url(url) | Self::Discovery { url, .. }) = self;
-        url
-    }
-}
-
-impl FetchSettings {
-    /// Whoever can change keys in transit can sign any token.
-    pub fn is_safe(url: &Url, allow_http: bool) -> bool {
-        url.scheme() == "https"
-            || (url.scheme() == "http" && (allow_http || Self::is_loopback(url)))
-    }
-
-    pub fn is_loopback(url: &Url) -> bool {
-        match url.host() {
-            Some(url::Host::Ipv4(ip)) => ip.is_loopback(),
-            Some(url::Host::Ipv6(ip)) => ip.is_loopback(),
-            Some(url::Host::Domain(name)) => name == "localhost",
-            None => false,
-        }
     }
 }
 
@@ -210,14 +169,14 @@ impl Reader<'_, '_> {
                 "keep one of `jwks_url`, `jwks_file` and `secret`",
             ),
             (Some(url), None, _) => {
-                let location = self.key_url(url, url.span, &written.jwks).map(KeyLocation::Url);
-                self.fetching(location, &written.jwks)
+                let location = self.key_url(url, url.span, &written.http).map(KeyLocation::Url);
+                self.fetching(location, &written.jwks, &written.http).map(KeySettings::from)
             }
             (None, Some(file), None) => self.file(file).map(KeySettings::File),
             (None, None, Some(_)) => self.shared_secret(written),
             (None, None, None) => {
                 let location = self.discovery(written, span);
-                self.fetching(location, &written.jwks)
+                self.fetching(location, &written.jwks, &written.http).map(KeySettings::from)
             }
         }
     }
@@ -267,59 +226,6 @@ impl Reader<'_, '_> {
             let help = "add `jwks_url`, `jwks_file` or `secret`; OIDC discovery needs an `issuer`";
             return self.found.absent(span, "this authenticator has no source of keys", help);
         };
-        let address = format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/'));
-        let url = self.key_url(&address, issuer.span, &written.jwks)?;
-        Some(KeyLocation::Discovery {
-            url,
-            issuers: issuers.iter().map(|issuer| issuer.value.clone()).collect(),
-        })
-    }
-
-    pub(super) fn key_url(
-        &mut self,
-        text: &str,
-        span: Span,
-        written: &file::KeyFetching,
-    ) -> Option<Url> {
-        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let help =
-            "keys are fetched from `jwks_url`, or by OIDC discovery from an `issuer` that is a URL";
-        let url = self.found.accept(span, url.ok_or("this is not an HTTP URL"), help)?;
-        if !FetchSettings::is_safe(&url, written.allow_http) {
-            let help = "use https, or set `jwks: {allow_http: true}` on a network that you trust";
-            return self.found.fail(
-                span,
-                "keys fetched over plain HTTP can be replaced on the way",
-                help,
-            );
-        }
-        Some(url)
-    }
-
-    pub(super) fn fetching(
-        &mut self,
-        location: Option<KeyLocation>,
-        written: &file::KeyFetching,
-    ) -> Option<KeySettings> {
-        const SECOND: Duration = Duration::from_secs(1);
-        let user_agent = match &written.user_agent {
-            Some(text) => self.found.accept(
-                text.span,
-                HeaderValue::try_from(text.as_str()),
-                "use printable ASCII",
-            ),
-            None => Some(HeaderValue::from_static(concat!("sidegate/", env!("CARGO_PKG_VERSION")))),
-        };
-        Some(KeySettings::Remote(Box::new(FetchSettings {
-            refresh: self.found.interval(written.refresh.as_ref(), 600 * SECOND, SECOND),
-            cooldown: self.found.interval(written.cooldown.as_ref(), 5 * SECOND, SECOND / 10),
-            max_stale: self.found.interval(written.max_stale.as_ref(), 24 * 3600 * SECOND, SECOND),
-            timeout: self.found.timeout(written.timeout.as_ref(), 5),
-            proxy: self.secret("proxy", written.proxy.as_ref(), None).ok()?,
-            ca: self.secret("ca", None, written.ca_file.as_ref()).ok()?,
-            allow_http: written.allow_http,
-            user_agent: user_agent?,
-            location: location?,
-        })))
+        self.discovery_at(issuer, issuers, &written.http)
     }
 }

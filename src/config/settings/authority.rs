@@ -4,9 +4,7 @@ use std::time::Duration;
 
 use url::Url;
 
-use super::{
-    Address, FetchSettings, JwtSettings, KeyLocation, KeySettings, Material, Reader, TlsIdentity,
-};
+use super::{Address, FetchSettings, JwtSettings, Material, Reader, TlsIdentity};
 use crate::config::compile::role_set;
 use crate::config::file::{self, PolicyFile};
 use crate::config::yaml::{Interval, Spanned};
@@ -58,7 +56,7 @@ pub struct LoginSettings {
     pub scope: String,
     pub required: Vec<(ClaimPath, Vec<String>)>,
     /// Its location is the discovery document.
-    pub http: FetchSettings,
+    pub fetching: FetchSettings,
     pub id_tokens: JwtSettings,
 }
 
@@ -216,26 +214,10 @@ impl Reader<'_, '_> {
             });
         scopes.retain(|scope| scope != "openid");
         scopes.insert(0, "openid".to_owned());
-        let client_secret = self
-            .secret(
-                "client_secret",
-                written.client_secret.as_ref(),
-                written.client_secret_file.as_ref(),
-            )
-            .ok()?;
-
-        let url = self.key_url(
-            &format!("{}/.well-known/openid-configuration", issuer.trim_end_matches('/')),
-            issuer.span,
-            &written.jwks,
-        );
-        let keys = self.fetching(
-            url.map(|url| KeyLocation::Discovery { url, issuers: vec![issuer.value.clone()] }),
-            &written.jwks,
-        )?;
-        let KeySettings::Remote(http) = keys.clone() else {
-            return None;
-        };
+        let client_secret =
+            self.client_secret(&written.client_secret, &written.client_secret_file)?;
+        let location = self.discovery_at(issuer, std::slice::from_ref(issuer), &written.http);
+        let fetching = self.fetching(location, &written.jwks, &written.http)?;
         let (issuers, audiences) =
             (Some(vec![issuer.value.clone()]), Some(vec![client_id.clone()]));
         let id_tokens = JwtSettings {
@@ -244,7 +226,7 @@ impl Reader<'_, '_> {
             algorithms: None,
             clock_skew: 30 * SECOND,
             binding: None,
-            keys,
+            keys: fetching.clone().into(),
             span: issuer.span,
         };
         Some(LoginSettings {
@@ -252,7 +234,7 @@ impl Reader<'_, '_> {
             client_secret,
             scope: scopes.join(" "),
             required,
-            http: *http,
+            fetching,
             id_tokens,
         })
     }

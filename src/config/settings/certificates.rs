@@ -105,7 +105,7 @@ impl Reader<'_, '_> {
         for client in &written.clients {
             let claims = self.holder_claims(
                 &client.name,
-                client.org.as_ref(),
+                client.tenant.as_ref(),
                 client.role.as_ref(),
                 has_role_map,
             );

@@ -35,7 +35,7 @@ pub struct ProtectedResource {
 impl Reader<'_, '_> {
     pub(super) fn cors(&mut self, written: &file::Cors) -> Option<CorsSettings> {
         let origins = origins(&written.origins, self.found);
-        let credentials = written.credentials.as_ref().filter(|flag| flag.value);
+        let credentials = written.allow_credentials.as_ref().filter(|flag| flag.value);
         if let (Origins::Any, Some(flag)) = (&origins, credentials) {
             self.found.error(
                 flag.span,

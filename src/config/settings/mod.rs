@@ -3,6 +3,7 @@
 mod authenticators;
 mod authority;
 mod certificates;
+mod fetching;
 mod files;
 mod identity;
 mod ingress;
@@ -18,11 +19,10 @@ use std::path::PathBuf;
 
 use http::HeaderName;
 
-pub use authenticators::{
-    CredentialSettings, FetchSettings, JwtSettings, KeyLocation, KeySettings,
-};
+pub use authenticators::{CredentialSettings, JwtSettings, KeySettings};
 pub use authority::{AuthoritySettings, LoginSettings};
 pub use certificates::CertificateSettings;
+pub use fetching::{FetchSettings, HttpSettings, KeyLocation};
 pub use files::{FileVersion, Files, Material};
 pub use identity::{HeaderSource, IdentitySettings, PassedClaims};
 pub use ingress::{CorsSettings, ForwardAuthSettings, ProtectedResource};

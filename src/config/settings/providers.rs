@@ -5,18 +5,20 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::fetching::USE_HTTPS;
 use super::{
-    CredentialSettings, FetchSettings, JwtSettings, KeyLocation, KeySettings, Material, Reader,
+    CredentialSettings, FetchSettings, HttpSettings, JwtSettings, KeyLocation, Material, Reader,
 };
 use crate::config::Span;
-use crate::config::file::{self, KeyFetching, PolicyFile};
+use crate::config::file::{self, PolicyFile};
 use crate::config::yaml::Origin;
 
 #[derive(Clone, Debug)]
 pub struct ProviderSettings {
     pub protocol: Protocol,
-    /// Its location is the URL that tokens are sent to.
-    pub http: FetchSettings,
+    /// Where tokens are sent.
+    pub url: Url,
+    pub http: HttpSettings,
     pub cache: Duration,
     pub calls_per_second: NonZeroU32,
     pub span: Span,
@@ -57,24 +59,25 @@ impl Reader<'_, '_> {
         let base = given.map_or(descope_api(id), |url| url.trim_end_matches('/').to_owned());
         let place = given.unwrap_or(id).span;
         let keys = self
-            .key_url(&format!("{base}/v2/keys/{}", id.value), place, &written.jwks)
+            .key_url(&format!("{base}/v2/keys/{}", id.value), place, &written.http)
             .map(KeyLocation::Url);
-        let keys = self.fetching(keys, &written.jwks)?;
+        let keys = self.fetching(keys, &written.jwks, &written.http)?;
+        let http = keys.http.clone();
         let exchange =
-            self.key_url(&format!("{base}/v1/auth/accesskey/exchange"), place, &written.jwks)?;
+            self.key_url(&format!("{base}/v1/auth/accesskey/exchange"), place, &written.http)?;
         let exchanged = JwtSettings {
             issuers: None,
             audiences: None,
             algorithms: None,
             clock_skew: Duration::from_secs(30),
             binding: None,
-            keys,
+            keys: keys.into(),
             span,
         };
         self.provider(
             Protocol::Descope { project_id: id.value.clone(), exchanged },
             exchange,
-            &written.jwks,
+            http,
             &written.calls,
             span,
         )
@@ -85,33 +88,19 @@ impl Reader<'_, '_> {
         written: &file::Introspection,
         span: Span,
     ) -> Option<CredentialSettings> {
-        let (timeout, ca_file, proxy) =
-            (written.timeout.clone(), written.ca_file.clone(), written.proxy.clone());
-        let http = KeyFetching {
-            timeout,
-            ca_file,
-            proxy,
-            allow_http: written.allow_http,
-            ..KeyFetching::default()
-        };
         let url = Url::parse(&written.url)
             .ok()
-            .filter(|url| FetchSettings::is_safe(url, written.allow_http));
-        let help = "use https, or set `allow_http: true` on a network that you trust";
+            .filter(|url| FetchSettings::is_safe(url, written.http.allow_http));
         let url = self.found.accept(
             written.url.span,
             url.ok_or("tokens cannot be sent safely to this URL"),
-            help,
+            USE_HTTPS,
         );
+        let http = self.http(&written.http);
         let audiences =
             self.accepted("audience", written.audience.as_ref(), written.any_audience, span);
-        let client_secret = self
-            .secret(
-                "client_secret",
-                written.client_secret.as_ref(),
-                written.client_secret_file.as_ref(),
-            )
-            .ok()?;
+        let client_secret =
+            self.client_secret(&written.client_secret, &written.client_secret_file)?;
         let protocol = Protocol::Introspection {
             client_id: self.found.text(&written.client_id),
             client_secret: client_secret.or_else(|| {
@@ -123,30 +112,28 @@ impl Reader<'_, '_> {
             })?,
             audiences: audiences?,
             prefix: written
-                .prefix
+                .token_prefix
                 .as_ref()
                 .map(|prefix| self.found.text(prefix))
                 .unwrap_or_default(),
         };
-        self.provider(protocol, url?, &http, &written.calls, span)
+        self.provider(protocol, url?, http?, &written.calls, span)
     }
 
     fn provider(
         &mut self,
         protocol: Protocol,
         url: Url,
-        http: &KeyFetching,
+        http: HttpSettings,
         calls: &file::Calls,
         span: Span,
     ) -> Option<CredentialSettings> {
-        let KeySettings::Remote(http) = self.fetching(Some(KeyLocation::Url(url)), http)? else {
-            return None;
-        };
         Some(CredentialSettings::Provider(Box::new(ProviderSettings {
             protocol,
-            http: *http,
+            url,
+            http,
             cache: self.found.interval(
-                calls.cache.as_ref(),
+                calls.cache_ttl.as_ref(),
                 Duration::from_secs(60),
                 Duration::from_secs(1),
             ),
@@ -160,9 +147,9 @@ impl Reader<'_, '_> {
     /// A token must say by itself which authenticator it is for, or it would be tried on the wrong one.
     pub(super) fn refuse_rival_authenticators(&mut self, file: &PolicyFile) {
         let prefix = |one: &file::Authenticator| {
-            one.introspection
-                .as_ref()
-                .map(|kind| kind.prefix.as_ref().map_or(String::new(), |text| text.value.clone()))
+            one.introspection.as_ref().map(|kind| {
+                kind.token_prefix.as_ref().map_or(String::new(), |text| text.value.clone())
+            })
         };
         for (position, (name, one)) in file.authenticators.iter().enumerate() {
             for earlier in file.authenticators.values().take(position) {
@@ -178,7 +165,7 @@ impl Reader<'_, '_> {
                     .zip(prefix(earlier))
                     .is_some_and(|(own, other)| own.starts_with(&other) || other.starts_with(&own))
                 {
-                    let help = "give each introspection authenticator a `prefix` that the others' tokens cannot have";
+                    let help = "give each introspection authenticator a `token_prefix` that the others' tokens cannot have";
                     self.found.error(
                         name.span,
                         "one provider's tokens could be sent to another",

@@ -9,7 +9,7 @@ use crate::config::compile::{role_set, tenant_id};
 use crate::config::file::{self, Names, StaticTokens, Text};
 use crate::config::yaml::{Document, Either, Origin};
 use crate::config::{Diagnostic, Source, Span};
-use crate::policy::{Claims, PermissionPattern};
+use crate::policy::{Claims, PermissionPattern, own_claims};
 
 #[derive(Clone, Debug)]
 pub struct StaticUser {
@@ -153,7 +153,7 @@ impl Reader<'_, '_> {
         if !user.scope.is_empty() {
             claims.insert("scope".into(), user.scope.to_vec().into());
         }
-        if let Some(limit) = &user.limit {
+        if let Some(limit) = &user.limited_to {
             for name in limit.iter() {
                 self.found.accept(
                     name.span,
@@ -161,7 +161,7 @@ impl Reader<'_, '_> {
                     "write a name like `orders:read`",
                 );
             }
-            claims.insert("limit".into(), self.found.texts(limit).into());
+            claims.insert(own_claims::LIMITED_TO.into(), self.found.texts(limit).into());
         }
         claims
     }

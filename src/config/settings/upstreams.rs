@@ -139,9 +139,9 @@ impl Reader<'_, '_> {
             (None, None) => None,
         };
         Some(UpstreamSettings {
-            host: self.host_header(written.host.as_ref(), &authority)?,
+            host: self.host_header(written.host_header.as_ref(), &authority)?,
             http2: written.http2,
-            max_idle: written.max_idle.map_or(256, usize::from),
+            max_idle: written.max_idle_connections.map_or(256, usize::from),
             target,
             authority,
             tls,

@@ -93,7 +93,7 @@ impl Dice {
             [{"permission": "a", "scope": {"y": "a"}}], [{"permission": "*", "scope": {"y": ["a", "b"]}}],
         ]);
         let jwt = |issuer: &str, claims| json!({"jwt": {"issuer": issuer, "audience": "api", "jwks_url": "https://keys.example", "claims": claims}});
-        let claims = json!([{}, {}, {"permissions": "permissions"}, {"limit": "limit"}]);
+        let claims = json!([{}, {}, {"permissions": "permissions"}, {"limited_to": "limit"}]);
         let trust = json!([{}, {}, {"default_role": "side"}, {"allowed_roles": "high"}]);
         let mut routes: Vec<Value> = self.routes.iter().map(|it| route(*it, parameter)).collect();
         routes.push(json!({"path": "/unrelated", "public": true}));

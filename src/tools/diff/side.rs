@@ -76,7 +76,7 @@ impl<'a> Side<'a> {
         match written(self.config, &authenticator.name).and_then(|it| it.static_tokens.as_ref()) {
             Some(list) => {
                 let may_be_limited = list.users.iter().any(|user| match &user.value {
-                    Either::Long(user) => user.limit.is_some(),
+                    Either::Long(user) => user.limited_to.is_some(),
                     Either::Short(_) => true,
                 });
                 let limit = may_be_limited || list.users_file.is_some();

@@ -51,7 +51,7 @@ pub struct CallerFound {
     pub tenants: BTreeMap<String, Vec<String>>,
     pub scopes: Vec<String>,
     pub permissions: Vec<String>,
-    pub limit: Option<Vec<String>>,
+    pub limited_to: Option<Vec<String>>,
 }
 
 #[derive(Serialize)]
@@ -192,7 +192,7 @@ impl CallerFound {
                 .collect(),
             scopes: caller.scopes.clone(),
             permissions: names(&caller.global.grants),
-            limit: caller.limit.as_deref().map(names),
+            limited_to: caller.limit.as_deref().map(names),
         }
     }
 }
@@ -206,7 +206,7 @@ impl StepTaken {
             Check::Role => "role",
             Check::Scope => "scope",
             Check::Permission => "permission",
-            Check::Limit => "limit",
+            Check::Limit => "limited_to",
             Check::Resource => "resource",
             Check::Condition => "condition",
         };

@@ -58,7 +58,7 @@ impl Display for CallerFound {
                 row(f, "", &format!("{label}: {}", listed(names)))?;
             }
         }
-        self.limit
+        self.limited_to
             .iter()
             .try_for_each(|limit| row(f, "", &format!("limited to: {}", listed(limit))))
     }

@@ -17,7 +17,7 @@ struct Summary {
     tenants: BTreeMap<String, Summary>,
     current_tenant: Option<String>,
     scopes: Vec<String>,
-    limit: Option<Vec<Value>>,
+    limited_to: Option<Vec<Value>>,
 }
 
 /// The caller under `old`, which wrote the line. Absent if the line does not describe one in full.
@@ -35,7 +35,7 @@ pub fn logged(line: &RequestLine, old: &Policy) -> Option<Caller> {
         global: holding(&summary)?,
         tenants: tenants.collect::<Option<_>>()?,
         binding: None,
-        limit: match &summary.limit {
+        limit: match &summary.limited_to {
             Some(limit) => Some(grants(limit)?),
             None => None,
         },

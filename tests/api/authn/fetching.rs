@@ -14,7 +14,7 @@ async fn tls_issuer(key: &Key) -> (Issuer, Workspace) {
 }
 
 fn discovering(issuer: &str, options: &str) -> String {
-    idp(&format!("jwks: {{{options}}}")).replace("issuer: test", &format!("issuer: \"{issuer}\""))
+    idp(options).replace("issuer: test", &format!("issuer: \"{issuer}\""))
 }
 
 #[tokio::test]
@@ -72,13 +72,14 @@ async fn a_wrong_discovery_document_is_not_followed() {
     let plain = Issuer::start(&[&key]).await;
     for (changes, error) in [
         (json!({"issuer": "another"}), r#"found "another""#),
-        (json!({"jwks_uri": null}), "no `issuer` and `jwks_uri`"),
+        (json!({"jwks_uri": null}), "no `jwks_uri`"),
+        (json!({"issuer": null}), "no `issuer`"),
         (json!({"jwks_uri": "keys"}), "not a URL"),
         (json!({"jwks_uri": plain.jwks_url()}), "not an https URL"),
     ] {
         let (issuer, workspace) = tls_issuer(&key).await;
         issuer.change_discovery(changes);
-        let policy = discovering(&issuer.url, "ca_file: ca.pem");
+        let policy = discovering(&issuer.url, "http: {ca_file: ca.pem}");
         let scene = Scene::in_workspace(workspace, &policy).await;
         scene.wait_for_fetch_error(error).await;
         assert_eq!(scene.outcome(&key.jwt(json!({"iss": issuer.url}))).await, "auth_unavailable");
@@ -101,10 +102,10 @@ async fn discovery_over_http_may_lead_to_keys_over_https() {
 async fn a_private_ca_is_trusted_only_where_it_is_named() {
     let key = Key::new("k");
     for (system, options, expected) in [
-        ("other.pem", "ca_file: ca.pem", "allow"),
+        ("other.pem", "http: {ca_file: ca.pem}", "allow"),
         ("ca.pem", "", "allow"),
         ("other.pem", "", "auth_unavailable"),
-        ("ca.pem", "ca_file: other.pem", "auth_unavailable"),
+        ("ca.pem", "http: {ca_file: other.pem}", "auth_unavailable"),
     ] {
         let (issuer, workspace) = tls_issuer(&key).await;
         let workspace = workspace.file("other.pem", Ca::new().pem());
@@ -118,7 +119,7 @@ async fn a_private_ca_is_trusted_only_where_it_is_named() {
 async fn fetches_carry_a_user_agent() {
     let issuer = Issuer::start(&[&Key::new("k")]).await;
     let default = concat!("sidegate/", env!("CARGO_PKG_VERSION"));
-    for (options, expected) in [("", default), ("user_agent: orders/2", "orders/2")] {
+    for (options, expected) in [("", default), ("http: {user_agent: orders/2}", "orders/2")] {
         let _scene = Scene::fetching(&issuer, options).await;
         assert_eq!(issuer.server.last().header("user-agent"), Some(expected));
     }
@@ -149,10 +150,11 @@ async fn keys_come_through_an_egress_proxy_whose_password_is_never_shown() {
     for (password, expected) in [("right-hush", "allow"), ("wrong-hush", "auth_unavailable")] {
         let (issuer, workspace) = tls_issuer(&key).await;
         let proxy = egress_proxy(&issuer).await;
-        let options =
-            format!("ca_file: ca.pem, proxy: \"http://gate:{password}@{}\"", proxy.address);
+        let options = "http: {ca_file: ca.pem, proxy_file: proxy}";
+        let workspace =
+            workspace.file("proxy", format!("http://gate:{password}@{}\n", proxy.address));
         let url = format!("{}?key=query-hush", issuer.jwks_url());
-        let scene = Scene::in_workspace(workspace, &remote_idp(&url, &options)).await;
+        let scene = Scene::in_workspace(workspace, &remote_idp(&url, options)).await;
         let reply = scene.gate.get("/any").bearer(&valid(&key)).await;
         assert_eq!(reply.outcome(), expected);
         assert!(proxy.connections() > 0);

@@ -24,7 +24,7 @@ fn a_wrong_authenticator_is_refused_without_showing_its_secret() {
         (idp(&format!("{url}, algorithms: [HS256]")), "none of these algorithms fits"),
         (idp(&format!("{url}, jwks: {{refresh: 1ms}}")), "too short"),
         (idp(&format!("{url}, jwks: {{max_stale: 500000000000y}}")), "length of time"),
-        (idp(&format!("{url}, jwks: {{ca_file: junk}}")), "certificate"),
+        (idp(&format!("{url}, http: {{ca_file: junk}}")), "certificate"),
         (format!("{IDP}    static: {{}}\n"), "exactly one kind"),
         (format!("{IDP}    role_map: {{staff: boss}}\n"), "boss"),
         (format!("{IDP}    allowed_roles: viewer\n    default_role: admin\n"), "outside"),

@@ -62,7 +62,7 @@ impl Scene {
         Self::in_workspace(workspace, &idp("jwks_file: keys.json")).await
     }
 
-    /// Ready, with keys from `issuer` and `options` under `jwks`.
+    /// Ready, with keys from `issuer` and further keys of `jwt` in `options`.
     async fn fetching(issuer: &Issuer, options: &str) -> Self {
         let scene = Self::start(&remote_idp(&issuer.jwks_url(), options)).await;
         scene.wait_until_ready().await;
@@ -130,7 +130,7 @@ fn secret_idp(more: &str) -> String {
 }
 
 fn remote_idp(url: &str, options: &str) -> String {
-    idp(&format!("jwks_url: \"{url}\", jwks: {{{options}}}"))
+    idp(&format!("jwks_url: \"{url}\", {options}"))
 }
 
 fn valid(key: &Key) -> String {

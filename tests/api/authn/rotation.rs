@@ -13,7 +13,7 @@ async fn outcomes_at_once(scene: &Scene, tokens: impl Iterator<Item = String>) -
 async fn a_new_key_costs_one_refetch_for_200_requests_at_once() {
     let (old, new) = (Key::new("old"), Key::new("new"));
     let issuer = Issuer::start(&[&old]).await;
-    let scene = Scene::fetching(&issuer, "cooldown: 1h").await;
+    let scene = Scene::fetching(&issuer, "jwks: {cooldown: 1h}").await;
     issuer.publish(&[&old, &new]);
     let tokens = (0..200).map(|number| new.jwt(json!({"sub": number})));
     assert_eq!(outcomes_at_once(&scene, tokens).await, vec!["allow"; 200]);
@@ -24,7 +24,7 @@ async fn a_new_key_costs_one_refetch_for_200_requests_at_once() {
 async fn many_unknown_ids_force_one_refetch_in_a_cooldown() {
     let key = Key::new("k");
     let issuer = Issuer::start(&[&key]).await;
-    let scene = Scene::fetching(&issuer, "cooldown: 1h").await;
+    let scene = Scene::fetching(&issuer, "jwks: {cooldown: 1h}").await;
     for round in 0..3 {
         let tokens = (0..30).map(|number| valid(&Key::new(&format!("{round}-{number}"))));
         assert_eq!(outcomes_at_once(&scene, tokens).await, vec!["unauthorized"; 30]);
@@ -37,7 +37,7 @@ async fn many_unknown_ids_force_one_refetch_in_a_cooldown() {
 async fn after_the_cooldown_an_unknown_id_forces_another_refetch() {
     let (old, new) = (Key::new("old"), Key::new("new"));
     let issuer = Issuer::start(&[&old]).await;
-    let scene = Scene::fetching(&issuer, "cooldown: 300ms").await;
+    let scene = Scene::fetching(&issuer, "jwks: {cooldown: 300ms}").await;
     assert_eq!(scene.outcome(&valid(&new)).await, "unauthorized");
     issuer.publish(&[&new]);
     scene.wait_for_outcome(&valid(&new), "allow").await;
@@ -48,7 +48,7 @@ async fn after_the_cooldown_an_unknown_id_forces_another_refetch() {
 async fn known_keys_do_not_wait_for_a_refetch() {
     let key = Key::new("k");
     let issuer = Issuer::start(&[&key]).await;
-    let scene = Scene::fetching(&issuer, "timeout: 1h").await;
+    let scene = Scene::fetching(&issuer, "http: {timeout: 1h}").await;
     issuer.answer(KeysAnswer::Stall);
     let waiting = tokio::spawn(scene.gate.get("/any").bearer(&valid(&Key::new("new"))).open());
     eventually("the refetch", async || (issuer.fetches() == 2).then_some(())).await;
@@ -61,7 +61,7 @@ async fn known_keys_do_not_wait_for_a_refetch() {
 async fn the_last_good_keys_stay_when_a_refresh_fails() {
     let (key, unknown) = (Key::new("k"), Key::new("unknown"));
     let (issuer, elsewhere) = (Issuer::start(&[&key]).await, Issuer::start(&[&unknown]).await);
-    let scene = Scene::fetching(&issuer, "refresh: 1s, timeout: 1s").await;
+    let scene = Scene::fetching(&issuer, "jwks: {refresh: 1s}, http: {timeout: 1s}").await;
     for (answer, error) in [
         (KeysAnswer::Status(500), "500"),
         (KeysAnswer::Text("<html>".into()), "not a JSON key set"),
@@ -83,7 +83,7 @@ async fn the_last_good_keys_stay_when_a_refresh_fails() {
 async fn stale_keys_end_at_their_bound_and_return_with_the_provider() {
     let key = Key::new("k");
     let issuer = Issuer::start(&[&key]).await;
-    let scene = Scene::fetching(&issuer, "refresh: 1s, max_stale: 1s").await;
+    let scene = Scene::fetching(&issuer, "jwks: {refresh: 1s, max_stale: 1s}").await;
     let token = valid(&key);
     scene.wait_for_outcome(&token, "allow").await;
     issuer.answer(KeysAnswer::Status(500));
@@ -97,7 +97,7 @@ async fn stale_keys_end_at_their_bound_and_return_with_the_provider() {
 async fn a_removed_or_replaced_key_ends_its_cached_tokens() {
     let (kept, removed, replaced) = (Key::new("kept"), Key::new("removed"), Key::new("reused"));
     let issuer = Issuer::start(&[&kept, &removed, &replaced]).await;
-    let scene = Scene::fetching(&issuer, "refresh: 1s").await;
+    let scene = Scene::fetching(&issuer, "jwks: {refresh: 1s}").await;
     let tokens = [&kept, &removed, &replaced].map(valid);
     assert_eq!(outcomes_at_once(&scene, tokens.iter().cloned()).await, ["allow"; 3]);
     let replacement = Key::new("reused");
@@ -115,7 +115,7 @@ async fn a_removed_or_replaced_key_ends_its_cached_tokens() {
 async fn a_key_listed_twice_does_not_hide_the_next_one() {
     let (old, new) = (Key::new("old"), Key::new("new"));
     let issuer = Issuer::start(&[&old, &old]).await;
-    let scene = Scene::fetching(&issuer, "cooldown: 100ms").await;
+    let scene = Scene::fetching(&issuer, "jwks: {cooldown: 100ms}").await;
     assert_eq!(scene.outcome(&valid(&new)).await, "unauthorized");
     issuer.publish(&[&old, &new]);
     scene.wait_for_outcome(&valid(&new), "allow").await;

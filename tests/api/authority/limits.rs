@@ -74,7 +74,7 @@ async fn logins_that_wait_for_the_provider_hold_up_no_refresh_or_revocation() {
         std::future::pending()
     });
     let (site, silent) = (Site::start("").await, silent.await);
-    let patient = format!("{}\n    jwks: {{timeout: 10m}}", silent.url());
+    let patient = format!("{}\n    http: {{timeout: 10m}}", silent.url());
     let gate = site.variant(|policy| policy.replace("${PROVIDER}", &patient)).await;
     let pair = site.pair("alice", json!({})).await;
     let logins = join_all((0..WAITING).map(|_| async { gate.get("/v1/auth/login").await }));

@@ -45,7 +45,7 @@ fn an_entry_that_could_never_match_does_not_load() {
         ("spiffe", "spiffe://x.org/ns*"),
         ("spiffe", "spiffe://x.org/*/web"),
         ("uri", "*.x.org"),
-        ("common_name", ""),
+        ("common-name", ""),
     ] {
         assert_refused(&on_tls(UPSTREAM, &listing(kind, name)), "not a name or a pattern");
     }

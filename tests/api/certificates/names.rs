@@ -84,7 +84,7 @@ async fn a_common_name_counts_only_when_it_is_the_only_one() {
         ("cn=other second-cn=billing", None),
         ("dns=billing", None),
     ];
-    check("common_name", "billing", &cases).await;
+    check("common-name", "billing", &cases).await;
 }
 
 #[tokio::test]
@@ -99,7 +99,7 @@ async fn only_the_most_specific_entry_gives_roles_and_an_org_confines_them() {
         - {name: "*"}
         - {name: "app://x/*", role: admin}
         - {name: "app://x/jobs/*", role: viewer}
-        - {name: "app://x/jobs/acme", org: acme, role: admin}
+        - {name: "app://x/jobs/acme", tenant: acme, role: admin}
 roles: {viewer: {}, admin: {}}
 routes:
   - {path: /admin, role: admin}

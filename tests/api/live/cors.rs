@@ -19,7 +19,7 @@ async fn scene(preflight: &str) -> (App, Gate) {
     })
     .await;
     let more = format!(
-        "cors: {{origins: ['https://*.example.com'], credentials: true, preflight: {preflight}}}
+        "cors: {{origins: ['https://*.example.com'], allow_credentials: true, preflight: {preflight}}}
 routes: [{{path: /api, methods: [GET, PUT], authenticated: true}}, {{path: /closed, deny: true}}]"
     );
     let gate = Gate::before(&app, &rules(&more)).await;

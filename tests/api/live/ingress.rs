@@ -8,7 +8,7 @@ async fn the_route_picks_the_upstream_then_the_host_then_the_default() {
     let rules = format!(
         "upstreams:
   wild: {{url: '{}', hosts: ['*.example.com']}}
-  exact: {{url: '{}', hosts: [api.example.com], host: inner}}
+  exact: {{url: '{}', hosts: [api.example.com], host_header: inner}}
 routes: [{{path: /**, public: true}}, {{path: /wild, public: true, upstream: wild}}]",
         wild.url(),
         exact.url()

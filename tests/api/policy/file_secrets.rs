@@ -59,7 +59,7 @@ fn a_slip_around_a_secret_in_a_block_does_not_show_it() {
             "secret: |\n        §\n       §",
             "secret: |\n§\n§",
             "jwks_url: https://user:§@",
-            "jwks: {proxy: 'ftp://user:§ §@proxy'}",
+            "http: {proxy: 'ftp://user:§ §@proxy'}",
         ],
     );
 }

@@ -14,7 +14,7 @@ routes:
     when: [path.id != 'barred', resource.requester != caller.subject]
   - path: /cached/{id}
     role: member
-    resource: {lookup: "/items/{id}", cache: 1h, timeout: 20s}
+    resource: {lookup: "/items/{id}", cache_ttl: 1h, timeout: 20s}
     when: resource.requester == caller.subject
   - path: /deploy/{id}
     permission: deploy

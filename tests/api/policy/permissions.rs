@@ -36,7 +36,7 @@ routes:
 
 async fn start_with_grants() -> (App, Gate) {
     let app = App::start().await;
-    let idp = IDP.replace("issuer:", "claims: {permissions: may, limit: only}, issuer:");
+    let idp = IDP.replace("issuer:", "claims: {permissions: may, limited_to: only}, issuer:");
     let gate = Gate::before(&app, &format!("{idp}{RULES}")).await;
     (app, gate)
 }

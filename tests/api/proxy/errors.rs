@@ -28,7 +28,7 @@ fn viewer() -> String {
 
 #[tokio::test]
 async fn each_refusal_has_its_status_code_and_challenge() {
-    let gate = gate_with("default").await;
+    let gate = gate_with("json").await;
     let invalid = |description| {
         format!(
             r#"Bearer realm="sidegate", error="invalid_token", error_description="{description}""#
@@ -92,7 +92,7 @@ async fn each_format_has_its_shape() {
         json!({"tenant": "acme", "required_roles": ["deployer"], "caller_roles": ["viewer"]});
     for (format, content_type, body) in [
         (
-            "default",
+            "json",
             "application/json",
             json!({"code": "forbidden", "message": message, "retryable": false, "details": details}),
         ),
@@ -158,7 +158,7 @@ async fn a_refusal_names_the_scope_that_the_request_needs_and_nothing_from_a_loo
 
 #[tokio::test]
 async fn a_grpc_caller_gets_a_grpc_status() {
-    let gate = gate_with("default").await;
+    let gate = gate_with("json").await;
     for (path, token, status) in [
         ("/a//b", viewer(), "3"),
         ("/scoped", viewer(), "7"),

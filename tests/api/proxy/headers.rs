@@ -148,7 +148,7 @@ async fn the_host_is_kept_or_rewritten() {
         ("upstream", app.address.to_string()),
         ("inner.example", "inner.example".to_owned()),
     ] {
-        let gate = gate_to(&format!("{{url: '{}', host: {setting}}}", app.url()), "").await;
+        let gate = gate_to(&format!("{{url: '{}', host_header: {setting}}}", app.url()), "").await;
         gate.get("/open").header("host", "API.example:8").await;
         assert_eq!(app.last().header("host").unwrap(), expected);
         assert_eq!(app.last().header("x-forwarded-host"), Some("API.example:8"));

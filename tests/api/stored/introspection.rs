@@ -111,7 +111,7 @@ async fn requests_with_one_token_share_one_call() {
 
 #[tokio::test]
 async fn a_yes_lasts_no_longer_than_the_cache_even_for_a_stream() {
-    let scene = Scene::start("audience: api, calls: {cache: 1s}").await;
+    let scene = Scene::start("audience: api, calls: {cache_ttl: 1s}").await;
     let stream = open_stream(&scene.gate, "withdrawn").await;
     scene.script.json(json!({"active": false}));
     assert_ends(stream).await;
@@ -120,7 +120,7 @@ async fn a_yes_lasts_no_longer_than_the_cache_even_for_a_stream() {
 
 #[tokio::test]
 async fn a_yes_lasts_no_longer_than_the_token_or_until_it_is_revoked() {
-    let scene = Scene::start("audience: api, calls: {cache: 1h}").await;
+    let scene = Scene::start("audience: api, calls: {cache_ttl: 1h}").await;
     scene.script.json(active(json!({"jti": "j1"})));
     assert_eq!(outcome(&scene.gate, "revoked").await, "allow");
     cli(&scene.gate.workspace, "revoke --jti j1");
@@ -173,7 +173,7 @@ async fn a_429_stops_all_calls_for_as_long_as_it_asks() {
 
 #[tokio::test]
 async fn junk_spends_its_own_budget_and_not_that_of_known_tokens() {
-    let scene = Scene::start("audience: api, calls: {cache: 1s, per_second: 2}").await;
+    let scene = Scene::start("audience: api, calls: {cache_ttl: 1s, per_second: 2}").await;
     assert_eq!(outcome(&scene.gate, "good").await, "allow");
     tokio::time::sleep(Duration::from_secs(1)).await;
     scene.script.json(json!({"active": false}));
@@ -193,7 +193,7 @@ async fn junk_spends_its_own_budget_and_not_that_of_known_tokens() {
 async fn no_other_kind_of_credential_is_sent_to_the_provider() {
     let lease = "op_a-lease-that-the-upstream-made";
     let app = Script::new(json!({"token": lease})).app().await;
-    let scene = Scene::before(app, "audience: api, prefix: op_").await;
+    let scene = Scene::before(app, "audience: api, token_prefix: op_").await;
     let started = scene.gate.request("POST", "/jobs/1").bearer(&jwt(json!({}))).await;
     assert_eq!(started.json()["token"], lease);
     for header in [

@@ -97,7 +97,7 @@ async fn rotation_keeps_subject_and_rights_and_ends_the_old_key() {
 #[tokio::test]
 async fn use_is_recorded_and_audited_as_often_as_the_policy_says() {
     let app = App::start().await;
-    for (setting, expected) in [("minute", 1), ("every", 3), ("none", 0)] {
+    for (setting, expected) in [("minute", 1), ("all", 3), ("none", 0)] {
         let audited = format!("api_key: {{audit: {setting}}}");
         let gate = serve(&key_policy(&app).replace("api_key: {}", &audited)).await;
         let [key, _unused] = [(); 2].map(|()| new_key(&gate.workspace, ""));

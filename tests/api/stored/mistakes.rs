@@ -8,7 +8,7 @@ store: sqlite:store.db
 authenticators:
   keys: {api_key: {}}
   jobs: {lease: {}}
-  opaque: {introspection: {url: 'https://id.example/i', client_id: a, client_secret: b, audience: api, prefix: op_}}
+  opaque: {introspection: {url: 'https://id.example/i', client_id: a, client_secret: b, audience: api, token_prefix: op_}}
 routes:
   - {path: '/{org}/{id}', authenticated: true, tenant: path.org, lease: start}
   - {path: '/{org}/{id}/log', authenticated: true, tenant: path.org, lease: use}
@@ -17,6 +17,8 @@ routes:
 #[test]
 fn each_mistake_is_named() {
     assert_eq!(attempt(&Workspace::with_policy(SOUND), "check").status, 0);
+    let plain = SOUND.replace("url: 'https", "http: {allow_http: true}, url: 'http");
+    assert_eq!(attempt(&Workspace::with_policy(&plain), "check").status, 0);
     let rival = "  rival: {introspection: {url: 'https://b.example/i', client_id: a, client_secret: b, audience: api}}\nroutes:";
     for (right, wrong, cause) in [
         ("store: sqlite:store.db\n", "", "needs a store"),

@@ -150,7 +150,7 @@ fn tenancy_is_compared() {
 #[rustfmt::skip]
 fn permissions_are_compared() {
     let claims = |claim| format!("authenticators: {{{}}}", IDP.replace("one,", &format!("one, claims: {{{claim}: p}},")));
-    let (granting, limiting) = (claims("permissions"), claims("limit"));
+    let (granting, limiting) = (claims("permissions"), claims("limited_to"));
     let ops = |route| format!("methods: {{}}\nroles: {{ops: {{permissions: [~]}}}}\n{route}");
     check(&[
         [&ops("/a methods: GET, permission: 'a:write'"), "'a:read'", "a",

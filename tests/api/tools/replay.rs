@@ -155,7 +155,7 @@ async fn a_lookup_leaves_a_request_unchanged_while_its_callers_rules_are() {
 
 #[tokio::test]
 async fn grants_limits_and_scopes_come_from_the_line() {
-    let claims = "claims: {permissions: grants, limit: limit}, audience";
+    let claims = "claims: {permissions: grants, limited_to: limit}, audience";
     let rules = IDP.replace("audience", claims) + "routes: [{path: '/a/{id}', ~}]";
     let (read, write) = ("permission: 'docs:read'", "permission: 'docs:write'");
     let cases = [
