@@ -12,6 +12,7 @@ mod properties;
 mod proxy;
 mod server;
 mod store;
+mod text;
 mod tools;
 
 pub use cli::run;

@@ -6,6 +6,7 @@ use http::{HeaderName, HeaderValue, Response, StatusCode, header};
 use super::BASE;
 use crate::policy::{Code, Denial};
 use crate::store::Record;
+use crate::text::escape_markup as escape;
 
 const STYLE: &str = include_str!("page.css");
 const PADLOCK: &str = "M6 11h12v9H6zM8.5 11V8a3.5 3.5 0 0 1 7 0v3M12 15v1";
@@ -123,12 +124,4 @@ fn page(status: StatusCode, title: &str, content: &str) -> Response<Bytes> {
         .headers_mut()
         .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\'', "&#39;")
 }

@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 
 use super::refusal::oauth;
 use crate::policy::{Denial, PermissionPattern};
+use crate::text::is_unprintable;
 
 const MAX_LIST: usize = 32;
 const MAX_ITEM_BYTES: usize = 128;
@@ -114,8 +115,5 @@ fn permissions(mut scopes: Vec<String>) -> Result<Vec<Value>, Denial> {
 
 /// Characters that reorder the text around them could make a page say something else.
 pub(super) fn is_label(text: &str) -> bool {
-    let is_unfit = |letter: char| {
-        letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-    };
-    (1..=MAX_ITEM_BYTES).contains(&text.len()) && !text.contains(is_unfit)
+    (1..=MAX_ITEM_BYTES).contains(&text.len()) && !text.contains(is_unprintable)
 }

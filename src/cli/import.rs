@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 
 use super::{Outcome, print, print_json};
-use crate::tools::init::write_new;
 use crate::tools::openapi;
+use crate::tools::write_new;
 
 #[derive(Args)]
 pub struct Import {
@@ -46,7 +46,7 @@ impl Import {
         let Format::Openapi(options) = self.format;
         let imported = openapi::import(&options.spec, options.base_path.as_deref())?;
         if let Some(path) = &options.out {
-            write_new(path, &imported.policy)?;
+            write_new(path, &imported.policy, 0o666)?;
         }
         if options.json {
             return Ok(print_json(&imported)?);

@@ -21,6 +21,7 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::Report;
+use crate::tools::write_new;
 
 /// Guards an HTTP API: verifies the caller, enforces a YAML policy, and hands the app a signed identity.
 #[derive(Parser)]
@@ -123,14 +124,6 @@ impl Failure {
         print_json(&serde_json::json!({"valid": false, "findings": findings}))
             .map_or_else(Self::Io, |()| Self::Finding)
     }
-}
-
-/// Never over an existing file: it may be the key in use.
-fn write_new(path: &std::path::Path, text: &str, mode: u32) -> io::Result<()> {
-    use std::os::unix::fs::OpenOptionsExt;
-    let file = std::fs::OpenOptions::new().write(true).create_new(true).mode(mode).open(path);
-    file.and_then(|mut file| file.write_all(text.as_bytes()))
-        .map_err(|error| cannot_write(path, &error))
 }
 
 fn cannot_write(path: &std::path::Path, error: &io::Error) -> io::Error {

@@ -147,7 +147,7 @@ impl Report {
             group = group.element(self.place(span));
         }
         // The renderer makes titles and source safe for a terminal, but trusts help text.
-        let help = found.help.replace(char::is_control, "\u{fffd}");
+        let help = found.help.replace(crate::text::is_unprintable, "\u{fffd}");
         Renderer::plain().render(&[group.element(Level::HELP.message(help))])
     }
 

@@ -7,7 +7,8 @@ use super::Source;
 use super::diagnostic::nearest;
 use crate::policy::Line;
 
-const SECRET_KEYS: &[&str] =
+/// Keys that hold secrets, and some that an author might try for one.
+pub const SECRET_KEYS: &[&str] =
     &["token", "secret", "key", "password", "client_secret", "authorization"];
 /// Its entries are maps, so any bare text under it is a token in the wrong place.
 const USERS: &str = "users";

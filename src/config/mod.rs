@@ -15,6 +15,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use diagnostic::{Diagnostic, Located, Report, Severity, suggest};
+pub use masking::SECRET_KEYS;
 pub use settings::*;
 pub use source::{Source, Span, read_text};
 

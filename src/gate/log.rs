@@ -1,19 +1,27 @@
 //! Where the process writes: requests on standard output, its own events on standard error, and
 //! audit records on standard output or in a file.
 
+use std::fmt;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use tracing::Level;
+use serde_json::{Map, Value};
+use tracing::field::{Field, Visit};
+use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
 
 use super::sink::Sink;
+
+/// How much of what a client sent goes into a line.
+pub const LOGGED_METHOD_BYTES: usize = 32;
+pub const LOGGED_HOST_BYTES: usize = 256;
+pub const LOGGED_PATH_BYTES: usize = 2048;
 
 pub struct Logs {
     pub(super) requests: Arc<Sink>,
@@ -30,13 +38,8 @@ impl Logs {
             Some(path) => Sink::start("audit-log", AuditFile::new(path)?)?,
             None => Arc::clone(&requests),
         };
-        let lines = tracing_subscriber::fmt()
-            .json()
-            .flatten_event(true)
-            .with_target(false)
-            .with_writer(Arc::clone(&events))
-            .finish();
-        lines
+        tracing_subscriber::registry()
+            .with(EventLines(Arc::clone(&events)))
             .with(Targets::new().with_target("sidegate", least))
             .try_init()
             .map_err(io::Error::other)?;
@@ -54,6 +57,51 @@ impl Logs {
 
     fn sinks(&self) -> impl Iterator<Item = &Sink> {
         [&*self.audit, &self.requests, &self.events].into_iter()
+    }
+}
+
+/// Events have `type` and `time` as the other lines do, since container runtimes merge the streams.
+struct EventLines(Arc<Sink>);
+
+impl<S: Subscriber> Layer<S> for EventLines {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut fields = EventFields::default();
+        fields.set("type", "event");
+        fields.set("time", humantime::format_rfc3339_millis(SystemTime::now()).to_string());
+        fields.set("level", event.metadata().level().as_str());
+        event.record(&mut fields);
+        self.0.push(format!("{}\n", Value::Object(fields.0)).as_bytes());
+    }
+}
+
+#[derive(Default)]
+struct EventFields(Map<String, Value>);
+
+impl EventFields {
+    fn set(&mut self, name: &str, value: impl Into<Value>) {
+        self.0.insert(name.to_owned(), value.into());
+    }
+}
+
+impl Visit for EventFields {
+    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
+        self.set(field.name(), format!("{value:?}"));
+    }
+
+    fn record_str(&mut self, field: &Field, value: &str) {
+        self.set(field.name(), value);
+    }
+
+    fn record_u64(&mut self, field: &Field, value: u64) {
+        self.set(field.name(), value);
+    }
+
+    fn record_i64(&mut self, field: &Field, value: i64) {
+        self.set(field.name(), value);
+    }
+
+    fn record_bool(&mut self, field: &Field, value: bool) {
+        self.set(field.name(), value);
     }
 }
 

@@ -15,8 +15,8 @@ use prometheus_client::registry::{Metric, Registry};
 use super::record::Outcome;
 use crate::policy::{Code, Policy, Route};
 
-const BUCKETS: [f64; 12] =
-    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0];
+const BUCKETS: [f64; 15] =
+    [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0];
 
 type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
 
@@ -41,7 +41,7 @@ pub struct Metrics {
     pub policy_is_stale: Gauge,
     pub report_only: Gauge,
     pub failing_key_sources: Gauge,
-    pub store_is_cut_off: Gauge,
+    pub store_is_stale: Gauge,
     pub dropped_log_lines: Counter,
     shadow: Labelled,
 }
@@ -95,9 +95,9 @@ impl Default for Metrics {
                 "failing_key_sources",
                 "Issuers whose last key fetch failed",
             ),
-            store_is_cut_off: add(
+            store_is_stale: add(
                 &mut all,
-                "store_cut_off",
+                "store_stale",
                 "1 while stored credentials get 503 for want of the store",
             ),
             dropped_log_lines: add(

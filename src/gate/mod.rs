@@ -22,7 +22,7 @@ pub use answer::{grpc_code, grpc_content_type, grpc_status, render_denial};
 pub use cors::mark_for_origin;
 pub use evidence::Witness;
 pub use identity::{IdentityHeaders, SigningKey};
-pub use log::Logs;
+pub use log::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES, Logs};
 pub use record::{Record, Recorder};
 pub use request_id::{REQUEST_ID, RequestIds};
 

@@ -80,9 +80,9 @@ impl Route {
 
 impl fmt::Display for Route {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.methods.is_empty() {
-            let methods: Vec<&str> = self.methods.iter().map(Method::as_str).collect();
-            write!(f, "{} ", methods.join(","))?;
+        for (position, method) in (1..).zip(&self.methods) {
+            f.write_str(method.as_str())?;
+            f.write_str(if position == self.methods.len() { " " } else { "," })?;
         }
         if let Some(host) = &self.host {
             write!(f, "{host}")?;

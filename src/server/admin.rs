@@ -90,7 +90,7 @@ fn metrics(shared: &Shared, gate: &Gate) -> String {
     gate.metrics.dropped_log_lines.inc_by(shared.logs.take_dropped());
     let now = std::time::SystemTime::now().into();
     gate.metrics
-        .store_is_cut_off
+        .store_is_stale
         .set(gate.authenticators.store().is_some_and(|store| !store.mirror.is_current(now)).into());
     gate.metrics.render()
 }

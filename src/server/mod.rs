@@ -103,7 +103,7 @@ impl Server {
         gate.signer.warn_of_ambiguous_subjects(&gate.policy);
         drop(gate);
         let admin_address = admin.as_ref().map(|admin| admin.address().to_string());
-        tracing::info!(address = %listener.address(), admin = admin_address, workers = count, "listening");
+        tracing::info!(listen = %listener.address(), admin = admin_address, workers = count, "listening");
         if let Some(admin) = admin {
             tokio::spawn(admin::serve(admin, Arc::clone(&shared)));
         }

@@ -8,8 +8,9 @@ use serde_json::json;
 
 use super::exchange::Exchange;
 use super::witness::Gathered;
-use crate::gate::Gate;
+use crate::gate::{Gate, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
 use crate::policy::{Code, Denial};
+use crate::text::cut;
 
 /// For each worker. Comparisons pile up only while the shadow waits for an issuer's keys.
 const MAX_PENDING: usize = 256;
@@ -62,13 +63,14 @@ async fn decide_and_log(
         "type": "shadow",
         "time": humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
         "request_id": exchange.id.to_str().ok(),
-        "method": request.method.as_str().get(..32).unwrap_or(request.method.as_str()),
-        "path": request.path.get(..request.path.floor_char_boundary(2048)),
+        "method": cut(request.method.as_str(), LOGGED_METHOD_BYTES),
+        "path": cut(request.path, LOGGED_PATH_BYTES),
+        "via": caller.as_ref().map(|verified| shadow.policy.via(&verified.caller)),
         "subject": caller.as_ref().map(|verified| &verified.caller.subject),
         "result": result,
         "live": live.as_ref().map_or("allow", Denial::code_name),
         "shadow": other.as_ref().map_or("allow", Denial::code_name),
         "reason": other.as_ref().or(live.as_ref()).map(Denial::reason),
-        "shadow_line": other.as_ref().and_then(|denial| denial.line),
+        "shadow_policy_line": other.as_ref().and_then(|denial| denial.line),
     }));
 }

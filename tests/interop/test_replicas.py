@@ -122,7 +122,7 @@ def test_gates_that_are_cut_off_refuse_keys_until_they_know_what_was_revoked(
     wait_for_status(gates, revoked.headers, 503)
     assert statuses(gates, good.headers) == [503, 503]
     assert statuses(gates, credential()) == [200, 200]
-    assert all("sidegate_store_cut_off 1" in gate.admin.get("/metrics").text for gate in gates)
+    assert all("sidegate_store_stale 1" in gate.admin.get("/metrics").text for gate in gates)
 
     newcomer = deployment.starting_gate()
     assert newcomer.admin.get("/readyz").status_code == 503

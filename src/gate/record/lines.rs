@@ -11,13 +11,14 @@ use serde_json::value::RawValue;
 
 use super::Record;
 use super::summary::summarize;
-use crate::policy::{Denial, Line};
+use crate::gate::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
+use crate::policy::{Denial, Line, Route};
+use crate::text::cut;
 
 /// What both kinds of line say.
 #[derive(Serialize)]
 struct Facts<'a> {
-    #[serde(serialize_with = "as_text")]
-    time: humantime::Rfc3339Timestamp,
+    time: AsText<humantime::Rfc3339Timestamp>,
     request_id: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     trace_id: Option<&'a str>,
@@ -28,7 +29,7 @@ struct Facts<'a> {
     host: Option<&'a str>,
     path: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    route: Option<&'a str>,
+    route: Option<AsText<&'a Route>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     via: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -70,8 +71,12 @@ pub(super) struct AuditLine<'a> {
     facts: Facts<'a>,
 }
 
-fn as_text<S: Serializer>(value: &impl Display, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(value)
+struct AsText<T>(T);
+
+impl<T: Display> Serialize for AsText<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
 }
 
 fn is_true(flag: &bool) -> bool {
@@ -100,10 +105,11 @@ impl Record {
 
     pub(super) fn audit_line(&self) -> AuditLine<'_> {
         let facts = self.facts();
+        let pattern = self.route().map_or("", |route| route.path.as_str());
         AuditLine {
             actor: self.subject(),
             action: self.deed.as_ref().map_or_else(
-                || format!("{} {}", facts.method, facts.route.unwrap_or("")),
+                || format!("{} {pattern}", facts.method),
                 |deed| deed.action.clone(),
             ),
             facts,
@@ -120,19 +126,19 @@ impl Record {
     fn facts(&self) -> Facts<'_> {
         let (route, denial) = (self.route(), self.denial.as_ref());
         Facts {
-            time: humantime::format_rfc3339_millis(self.arrived),
+            time: AsText(humantime::format_rfc3339_millis(self.arrived)),
             request_id: self.id(),
             trace_id: self.traceparent.as_ref().and_then(trace_id),
             address: self.address,
-            method: cut(self.method.as_str(), 32),
+            method: cut(self.method.as_str(), LOGGED_METHOD_BYTES),
             host: self
                 .host
                 .as_ref()
                 .and_then(|host| host.to_str().ok())
                 .filter(|host| !host.contains('@'))
-                .map(|host| cut(host, 256)),
-            path: cut(self.uri.path(), 2048),
-            route: route.map(|route| route.path.as_str()),
+                .map(|host| cut(host, LOGGED_HOST_BYTES)),
+            path: cut(self.uri.path(), LOGGED_PATH_BYTES),
+            route: route.map(AsText),
             via: self
                 .verified
                 .as_ref()
@@ -155,10 +161,6 @@ impl Record {
                 .and_then(|route| route.requirements()?.verdict.as_deref()),
         }
     }
-}
-
-fn cut(text: &str, most_bytes: usize) -> &str {
-    text.get(..text.floor_char_boundary(most_bytes)).unwrap_or(text)
 }
 
 /// The second field of a W3C `traceparent`.

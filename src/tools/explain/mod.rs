@@ -39,14 +39,14 @@ pub struct RouteFound {
     #[serde(skip)]
     pub id: RouteId,
     pub route: String,
-    pub line: Line,
+    pub policy_line: Line,
 }
 
 #[derive(Serialize)]
 pub struct CallerFound {
     pub subject: String,
     pub via: String,
-    pub global_roles: Vec<String>,
+    pub roles: Vec<String>,
     /// Each membership, with the roles held only there.
     pub tenants: BTreeMap<String, Vec<String>>,
     pub scopes: Vec<String>,
@@ -60,7 +60,7 @@ pub struct StepTaken {
     pub requirement: String,
     pub met: bool,
     pub reason: Option<String>,
-    pub line: Option<Line>,
+    pub policy_line: Option<Line>,
 }
 
 #[derive(Serialize)]
@@ -74,7 +74,7 @@ pub enum Outcome {
         status: u16,
         code: String,
         reason: String,
-        line: Option<Line>,
+        policy_line: Option<Line>,
         would_allow: Vec<String>,
     },
     /// The decision waits for a resource that the scenario does not give.
@@ -111,7 +111,7 @@ impl Explanation {
                 status: denial.status.as_u16(),
                 code: denial.code_name().to_owned(),
                 reason: denial.reason().to_owned(),
-                line: denial.line,
+                policy_line: denial.line,
                 would_allow: remedy::all(policy, &denial, &steps, routes.is_empty()),
             };
             (outcome, denial.details.tenant.clone())
@@ -172,7 +172,7 @@ fn decide_in_full(
 
 impl From<&Route> for RouteFound {
     fn from(route: &Route) -> Self {
-        Self { id: route.id, route: route.to_string(), line: route.line }
+        Self { id: route.id, route: route.to_string(), policy_line: route.line }
     }
 }
 
@@ -184,7 +184,7 @@ impl CallerFound {
         Self {
             subject: caller.subject.clone(),
             via: policy.via(caller).to_owned(),
-            global_roles: policy.roles.names(caller.global.roles),
+            roles: policy.roles.names(caller.global.roles),
             tenants: caller
                 .tenants
                 .iter()
@@ -215,7 +215,7 @@ impl StepTaken {
             requirement: step.requirement.clone(),
             met: step.denial.is_none(),
             reason: step.denial.as_ref().map(|denial| denial.reason().to_owned()),
-            line: step
+            policy_line: step
                 .denial
                 .as_ref()
                 .and_then(|denial| denial.line)

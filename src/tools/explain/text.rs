@@ -14,7 +14,7 @@ impl Display for Explanation {
         for (found, note) in
             self.routes.iter().zip(["", "; with letter case ignored, so it must allow too"])
         {
-            row(f, "route", &format!("{} (line {}){note}", found.route, found.line))?;
+            row(f, "route", &format!("{} (line {}){note}", found.route, found.policy_line))?;
         }
         match &self.caller {
             Some(caller) => caller.fmt(f)?,
@@ -47,7 +47,7 @@ impl Display for CallerFound {
         row(f, "caller", &format!("{} via {}", self.subject, self.via))?;
         let listed =
             |names: &[String]| if names.is_empty() { "none".to_owned() } else { names.join(", ") };
-        row(f, "", &format!("global roles: {}", listed(&self.global_roles)))?;
+        row(f, "", &format!("global roles: {}", listed(&self.roles)))?;
         for (tenant, roles) in &self.tenants {
             let held =
                 if roles.is_empty() { String::new() } else { format!(" as {}", listed(roles)) };
@@ -76,8 +76,8 @@ impl Display for Outcome {
                 "result",
                 &format!("undecided: it depends on GET {lookup}; give that as `resource`"),
             ),
-            Self::Deny { status, code, reason, line, would_allow } => {
-                let line = line.map(|line| format!(" (line {line})")).unwrap_or_default();
+            Self::Deny { status, code, reason, policy_line, would_allow } => {
+                let line = policy_line.map(|line| format!(" (line {line})")).unwrap_or_default();
                 row(f, "result", &format!("deny, {status} {code}: {reason}{line}"))?;
                 let labels = std::iter::once("needs").chain(std::iter::repeat("and"));
                 labels.zip(would_allow).try_for_each(|(label, remedy)| row(f, label, remedy))

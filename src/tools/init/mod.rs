@@ -1,8 +1,9 @@
 //! A starter policy and its tests.
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
 use std::path::Path;
+use std::{fs, io};
+
+use super::write_new;
 
 const POLICY: &str = include_str!("policy.yaml");
 const TESTS: &str = include_str!("tests.yaml");
@@ -10,8 +11,8 @@ const TESTS: &str = include_str!("tests.yaml");
 /// Writes both files or neither, and returns what to do next.
 pub fn init(policy: &Path) -> io::Result<String> {
     let tests = policy.with_extension("test.yaml");
-    write_new(policy, POLICY)?;
-    write_new(&tests, TESTS).inspect_err(|_| _ = fs::remove_file(policy))?;
+    write_new(policy, POLICY, 0o666)?;
+    write_new(&tests, TESTS, 0o666).inspect_err(|_| _ = fs::remove_file(policy))?;
 
     let is_default = policy == Path::new("sidegate.yaml");
     let (policy, tests) = (shell_word(policy), shell_word(&tests));
@@ -26,20 +27,6 @@ pub fn init(policy: &Path) -> io::Result<String> {
   curl -H \"Authorization: Bearer $DEV_TOKEN\" http://127.0.0.1:8080/api/items
 "
     ))
-}
-
-/// Never writes over a file, and leaves no half of one.
-pub fn write_new(path: &Path, text: &str) -> io::Result<()> {
-    let written = File::create_new(path).and_then(|mut file| {
-        file.write_all(text.as_bytes()).inspect_err(|_| _ = fs::remove_file(path))
-    });
-    written.map_err(|error| {
-        let cause = match error.kind() {
-            ErrorKind::AlreadyExists => "it already exists; move it, or choose another name".into(),
-            _ => error.to_string(),
-        };
-        io::Error::new(error.kind(), format!("cannot write {}: {cause}", path.display()))
-    })
 }
 
 fn shell_word(path: &Path) -> String {

@@ -1,17 +1,14 @@
 use super::warning;
 use crate::config::yaml::{Content, Node};
-use crate::config::{Config, Diagnostic, Source};
+use crate::config::{Config, Diagnostic, SECRET_KEYS, Source};
 
-/// Under `authenticators` and `identity`, these keys hold secrets; each has a twin that ends in `_file`.
-const SECRET_KEYS: &[&str] = &["token", "secret", "client_secret", "key"];
+const SECTIONS: &[&str] = &["authenticators", "authority", "identity"];
 /// Maps whose keys are the author's own names.
-const NAMED_BY_AUTHOR: &[&str] = &["claims", "require", "role_map", "headers"];
+const NAMED_BY_AUTHOR: &[&str] = &["claims", "require", "role_map", "tenant_map", "headers"];
 
 pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
     let mut found = Vec::new();
-    for section in
-        ["authenticators", "identity"].into_iter().filter_map(|name| config.document.root.get(name))
-    {
+    for section in SECTIONS.iter().filter_map(|name| config.document.root.get(name)) {
         visit(section, "", &config.document.source, &mut found);
     }
     found

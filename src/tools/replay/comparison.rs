@@ -36,7 +36,7 @@ pub enum Fate {
     /// Denied by both, and only report-only mode differs.
     NowWaived,
     NowEnforced,
-    CannotTell(Unlogged),
+    Undecided(Unlogged),
 }
 
 type Routing<'a> = Result<Routed<'a>, Denial>;
@@ -72,7 +72,7 @@ impl<'a> Comparison<'a> {
     fn apart_from_routes(&self, line: &RequestLine, rebuilt: &Rebuilt<'_>) -> Option<Fate> {
         if line.may_be_cut() {
             let is_same = self.rules.are_all_the_same() && self.mode_change(line).is_none();
-            return Some(if is_same { Fate::Unchanged } else { Fate::CannotTell(Unlogged::Cut) });
+            return Some(if is_same { Fate::Unchanged } else { Fate::Undecided(Unlogged::Cut) });
         }
         let (old, new) = (&self.old.file, &self.new.file);
         let (key, doubt) =
@@ -90,7 +90,7 @@ impl<'a> Comparison<'a> {
             || (self.may_be_passed_preflight(line)
                 && !self.rules.open_the_same_methods(rebuilt.request()))
         {
-            return Some(Fate::CannotTell(doubt));
+            return Some(Fate::Undecided(doubt));
         }
         let was_own_answer = line.was_allowed() == Some(true) && line.route.is_none();
         was_own_answer.then_some(Fate::Unchanged)
@@ -146,10 +146,10 @@ impl<'a> Comparison<'a> {
             (Ok(true), Ok(Answer::Deny(denial))) => Fate::NewlyDenied(denial),
             (Ok(false), Ok(Answer::Allow)) => Fate::NewlyAllowed,
             (Ok(false), Ok(Answer::Deny(_))) => still_denied(),
-            (Err(gap), _) | (_, Err(gap)) if !is_same() => Fate::CannotTell(gap),
+            (Err(gap), _) | (_, Err(gap)) if !is_same() => Fate::Undecided(gap),
             (Ok(true), _) => Fate::Unchanged,
             (Ok(false), _) => still_denied(),
-            (Err(gap), _) if self.mode_change(line).is_some() => Fate::CannotTell(gap),
+            (Err(gap), _) if self.mode_change(line).is_some() => Fate::Undecided(gap),
             (Err(Unlogged::Mismatch), _) => Fate::Unexplained,
             (Err(_), _) => Fate::Unchanged,
         }
@@ -172,7 +172,7 @@ impl<'a> Comparison<'a> {
             Err(denial) if line.route.is_none() && line.has_code(denial.code) => return Ok(false),
             Err(_) => return Err(Unlogged::Mismatch),
         };
-        if !routed.routes().any(|route| Some(route.path.as_str()) == line.route.as_deref()) {
+        if !routed.routes().any(|route| Some(route.to_string()) == line.route) {
             return Err(Unlogged::Mismatch);
         }
         let is_known = logged.is_some() || Nobody::of(line).is_some();

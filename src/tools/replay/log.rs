@@ -10,6 +10,7 @@ use http::Method;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use crate::gate::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
 use crate::policy::{Code, Timestamp};
 
 pub const MAX_LINE_BYTES: usize = 64 * 1024;
@@ -150,7 +151,9 @@ impl RequestLine {
 
     /// Whether the path, host or method is as long as the log lets it be. A cut spares a whole character.
     pub fn may_be_cut(&self) -> bool {
-        self.path.len() > 2048 - 4 || self.host.len() >= 256 || self.method.as_str().len() >= 32
+        self.path.len() > LOGGED_PATH_BYTES - 4
+            || self.host.len() >= LOGGED_HOST_BYTES
+            || self.method.as_str().len() >= LOGGED_METHOD_BYTES
     }
 }
 

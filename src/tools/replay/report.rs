@@ -29,7 +29,7 @@ pub struct Replay {
     unchanged: u64,
     newly_allowed: u64,
     newly_denied: u64,
-    cannot_tell: u64,
+    undecided: u64,
     /// Among the unchanged, those to which the old policy does not give the logged answer.
     unexplained: u64,
     pub(super) skipped: Skipped,
@@ -50,11 +50,14 @@ pub(super) struct Skipped {
 enum Change {
     NewlyAllowed,
     NewlyDenied,
-    CannotTell,
+    Undecided,
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 struct Place {
+    /// The route without its methods, to follow the request's own in text.
+    #[serde(skip)]
+    pattern: Option<String>,
     route: Option<String>,
     /// Absent for lines that cannot be read.
     method: Option<String>,
@@ -107,14 +110,15 @@ impl Tally {
                 let by = denial.line.map(|at| format!(" by policy line {at}")).unwrap_or_default();
                 (Change::NewlyDenied, format!("now {}{by}", denial.code_name()))
             }
-            Fate::CannotTell(gap) => (Change::CannotTell, gap.to_string()),
+            Fate::Undecided(gap) => (Change::Undecided, gap.to_string()),
         };
         let pattern = |route: &Route| {
             let host = route.host.as_ref().map(ToString::to_string).unwrap_or_default();
             self.mask.show(&format!("{host}{}", route.path))
         };
         let place = Place {
-            route: finding.route.map(pattern),
+            pattern: finding.route.map(pattern),
+            route: finding.route.map(|route| self.mask.show(&route.to_string())),
             method: Some(shortened(line.method.as_str())),
         };
         let example = Example {
@@ -130,7 +134,7 @@ impl Tally {
     pub fn add_malformed(&mut self, number: u64, fault: &str) {
         self.replay.requests += 1;
         let example = Example { line: number, reason: shortened(fault), ..Example::default() };
-        self.count(Change::CannotTell, Place { route: None, method: None }, example);
+        self.count(Change::Undecided, Place::default(), example);
     }
 
     fn count(&mut self, change: Change, place: Place, example: Example) {
@@ -138,7 +142,7 @@ impl Tally {
         *match change {
             Change::NewlyAllowed => &mut self.replay.newly_allowed,
             Change::NewlyDenied => &mut self.replay.newly_denied,
-            Change::CannotTell => &mut self.replay.cannot_tell,
+            Change::Undecided => &mut self.replay.undecided,
         } += 1;
         let groups = self.groups.entry(change).or_default();
         if groups.len() == MAX_GROUPS && !groups.contains_key(&place) {
@@ -203,11 +207,11 @@ impl fmt::Display for ReplayMarkdown<'_> {
 impl Replay {
     fn totals(&self) -> String {
         format!(
-            "{}: {} newly allowed, {} newly denied, {} cannot tell, {} unchanged",
+            "{}: {} newly allowed, {} newly denied, {} undecided, {} unchanged",
             counted(self.requests, "request"),
             self.newly_allowed,
             self.newly_denied,
-            self.cannot_tell,
+            self.undecided,
             self.unchanged
         )
     }
@@ -217,7 +221,7 @@ impl Replay {
             let title = match section.first().map(|group| group.change) {
                 Some(Change::NewlyAllowed) => "Newly allowed",
                 Some(Change::NewlyDenied) => "Newly denied",
-                Some(Change::CannotTell) | None => "Cannot tell",
+                Some(Change::Undecided) | None => "Undecided",
             };
             style.write_heading(f, title)?;
             section.iter().take(MAX_GROUPS_SHOWN).try_for_each(|group| group.write(f, style))?;
@@ -240,7 +244,7 @@ impl Replay {
 
 impl Group {
     fn write(&self, f: &mut fmt::Formatter<'_>, style: &Style) -> fmt::Result {
-        let place = match (&self.place.method, &self.place.route) {
+        let place = match (&self.place.method, &self.place.pattern) {
             (Some(method), Some(route)) => (style.code)(&format!("{method} {route}")),
             (Some(method), None) => format!("{} with no route", (style.code)(method)),
             (None, _) => "Lines that cannot be read".to_owned(),

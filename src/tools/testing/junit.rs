@@ -1,6 +1,7 @@
 //! Results in the JUnit XML that CI systems display.
 
 use super::{CaseResult, TestRun};
+use crate::text::escape_markup;
 use crate::tools::printable;
 
 pub fn junit(run: &TestRun) -> String {
@@ -39,9 +40,5 @@ fn test_case(case: &CaseResult) -> String {
 }
 
 fn escape(text: &str) -> String {
-    printable(text)
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
+    escape_markup(&printable(text))
 }

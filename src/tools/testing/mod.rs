@@ -142,9 +142,9 @@ impl fmt::Display for TestRun {
         }
         if !self.unreached_routes.is_empty() {
             writeln!(f, "No case reaches these routes:")?;
-            self.unreached_routes
-                .iter()
-                .try_for_each(|found| writeln!(f, "  {} (line {})", found.route, found.line))?;
+            self.unreached_routes.iter().try_for_each(|found| {
+                writeln!(f, "  {} (line {})", found.route, found.policy_line)
+            })?;
             writeln!(f)?;
         }
         writeln!(f, "{} passed, {} failed", self.passed, self.failed)

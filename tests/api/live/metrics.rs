@@ -43,3 +43,18 @@ async fn a_removed_routes_series_go_and_a_stream_that_ends_later_brings_none_bac
     let left = eventually("the series to go", is_gone).await;
     assert!(left.contains(r#"{route="/kept",outcome="deny",code="forbidden"} 1"#), "{left}");
 }
+
+#[tokio::test]
+async fn a_log_line_a_metric_and_explain_name_a_route_alike() {
+    const ROUTE: &str = "PUT,POST api.example/a/{id}";
+    let app = App::start().await;
+    let routes = "routes: [{path: '/a/{id}', host: api.example, methods: [PUT, POST], deny: true}]";
+    let gate = Gate::before(&app, &rules(routes)).await;
+    let line = gate.log_of(&gate.request("PUT", "/a/1").header("host", "api.example").await).await;
+    assert_eq!(line["route"], ROUTE);
+    let labels = format!(r#"route="{ROUTE}",outcome="deny",code="forbidden""#);
+    wait_for_metric(&gate, &format!("sidegate_requests_total{{{labels}}} 1")).await;
+    let said = gate.workspace.run(&["explain", "--json", "PUT", "http://api.example/a/1"]).json();
+    assert_eq!(said["routes"], json!([{"route": ROUTE, "policy_line": line["policy_line"]}]));
+    assert_eq!(said["policy_line"], line["policy_line"]);
+}

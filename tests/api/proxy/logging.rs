@@ -98,3 +98,15 @@ async fn a_request_that_the_client_abandons_is_logged() {
     let line = eventually("the line", async || gate.log().pop()).await;
     assert_eq!((&line["status"], &line["outcome"]), (&json!(499), &json!("allow")));
 }
+
+#[tokio::test]
+async fn an_event_has_a_type_and_a_time_as_other_lines_do() {
+    let app = App::start().await;
+    let gate = Gate::before(&app, &rules("")).await;
+    let event = gate.process.events("listening").remove(0);
+    assert_eq!(
+        json!([event["type"], event["level"], event["workers"]]),
+        json!(["event", "INFO", 1])
+    );
+    assert!(humantime::parse_rfc3339(event["time"].as_str().unwrap()).is_ok(), "{event}");
+}

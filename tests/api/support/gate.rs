@@ -130,7 +130,7 @@ impl Gate {
         })
         .await;
         let client = |key: &str| listening[key].as_str().map(Client::new);
-        Self { client: client("address").unwrap(), admin: client("admin"), process, workspace }
+        Self { client: client("listen").unwrap(), admin: client("admin"), process, workspace }
     }
 
     pub fn admin(&self) -> &Client {

@@ -98,7 +98,7 @@ fn a_case_that_would_test_nothing_is_an_error() {
 #[test]
 fn results_come_as_json_and_as_junit() {
     let workspace = with_cases(&[
-        "name: \"a <b> & \\\"c\\\" \\e\", request: GET /untested, expect: allow",
+        "name: \"a <b> & \\\"c\\\" \\e\\L\", request: GET /untested, expect: allow",
         "request: GET /x, expect: deny",
     ]);
     let results = workspace.run(&["test", ".", "--json", "--junit", "out.xml"]).json();
@@ -108,7 +108,7 @@ fn results_come_as_json_and_as_junit() {
 
     let xml = std::fs::read_to_string(workspace.path("out.xml")).unwrap();
     assert!(xml.contains(r#"<testsuites tests="2" failures="1">"#), "{xml}");
-    assert!(xml.contains(r#"name="a &lt;b&gt; &amp; &quot;c&quot; \u{1b}""#), "{xml}");
+    assert!(xml.contains(r#"name="a &lt;b&gt; &amp; &quot;c&quot; \u{1b}\u{2028}""#), "{xml}");
     assert!(xml.contains(r#"<failure message="expected allow, got unauthorized">"#), "{xml}");
 }
 

@@ -58,7 +58,7 @@ async fn check(rules: &str, edit: [&str; 2], cases: &[Case<'_>]) {
             _ => "unchanged",
         };
         assert!(
-            said == happened || said == "cannot_tell" || was.status == 429,
+            said == happened || said == "undecided" || was.status == 429,
             "{request}: {happened}"
         );
         if said != "unchanged" {
@@ -79,11 +79,11 @@ async fn a_changed_role_is_settled_for_every_logged_caller() {
         ("GET /a viewer", "unchanged"),
         ("GET /a nobody", "unchanged"),
         ("GET /a stranger", "unchanged"),
-        ("GET /a crowd", "cannot_tell"),
+        ("GET /a crowd", "undecided"),
         ("GET /b crowd", "unchanged"),
         ("GET /c member", "unchanged"),
         ("GET /a/../b member", "unchanged"),
-        ("POST /a?_method=PUT member", "cannot_tell"),
+        ("POST /a?_method=PUT member", "undecided"),
         ("POST /b?_method=PUT member", "unchanged"),
     ];
     check(rules, ["member", "admin"], &cases).await;
@@ -94,8 +94,8 @@ async fn a_changed_role_is_settled_for_every_logged_caller() {
 async fn routes_that_look_at_no_credential_log_no_caller() {
     let rules = "routes: [{path: /a, ~}]";
     let (public, guarded, closed) = ("public: true", "role: member", "deny: true");
-    check(rules, [public, guarded], &[("GET /a member", "cannot_tell")]).await;
-    check(rules, [closed, guarded], &[("GET /a member", "cannot_tell")]).await;
+    check(rules, [public, guarded], &[("GET /a member", "undecided")]).await;
+    check(rules, [closed, guarded], &[("GET /a member", "undecided")]).await;
     check(rules, [public, closed], &[("GET /a nobody", "newly_denied")]).await;
     let opened = [("GET /a nobody", "newly_allowed"), ("GET /a stranger", "newly_allowed")];
     check(rules, [guarded, public], &opened).await;
@@ -117,9 +117,8 @@ async fn a_logged_tenant_goes_back_where_it_was_read() {
     ];
     check(rules, ["viewer", "member"], &cases).await;
     let rules = "routes: [{path: /h, tenant: ~, role: viewer}]";
-    check(rules, ["header.X-Org", "query.org"], &[("GET /h tenant X-Org:acme", "cannot_tell")])
-        .await;
-    let cases = [("GET /h tenant", "cannot_tell"), ("GET /h tenant X-Org:acme", "unchanged")];
+    check(rules, ["header.X-Org", "query.org"], &[("GET /h tenant X-Org:acme", "undecided")]).await;
+    let cases = [("GET /h tenant", "undecided"), ("GET /h tenant X-Org:acme", "unchanged")];
     check(rules, ["{from: header.X-Org, default: main}", "header.X-Org"], &cases).await;
 }
 
@@ -131,7 +130,7 @@ async fn a_condition_is_settled_only_if_it_reads_logged_facts() {
     for unlogged in
         ["!has(request.query.x)", "!('x' in request.headers)", "!has(caller.claims.aud)"]
     {
-        let cases = [("GET /a/1?x=1 member X:1", "cannot_tell"), ("GET /a/1 viewer", "unchanged")];
+        let cases = [("GET /a/1?x=1 member X:1", "undecided"), ("GET /a/1 viewer", "unchanged")];
         check(rules, ["true", unlogged], &cases).await;
         check(rules, [unlogged, "true"], &[("GET /a/1?x=1 member X:1", "newly_allowed")]).await;
     }
@@ -143,9 +142,9 @@ async fn a_lookup_leaves_a_request_unchanged_while_its_callers_rules_are() {
     let own = |role| format!("role: {role}, when: resource.owner == caller.subject");
     let cases = [("GET /a viewer", "newly_denied"), ("GET /a tenant", "unchanged")];
     check(rules, [&own("viewer"), &own("member")], &cases).await;
-    check(rules, [&own("member"), &own("viewer")], &[("GET /a viewer", "cannot_tell")]).await;
+    check(rules, [&own("member"), &own("viewer")], &[("GET /a viewer", "undecided")]).await;
     let other = "role: member, when: resource.owner != caller.subject";
-    check(rules, [&own("member"), other], &[("GET /a member", "cannot_tell")]).await;
+    check(rules, [&own("member"), other], &[("GET /a member", "undecided")]).await;
     let rules = format!(
         "roles:\n  member: {{}}\n  guest: ~\nroutes: [{{path: /a, resource: {{lookup: /r}}, {}}}]",
         own("member")
@@ -167,7 +166,7 @@ async fn grants_limits_and_scopes_come_from_the_line() {
     check(&rules, [read, write], &cases).await;
     let cases = [("GET /a/1 limited", "unchanged"), ("GET /a/1 admin", "newly_denied")];
     check(&rules, [read, &format!("{read}, scope: b")], &cases).await;
-    let cases = [("GET /a/1?id=2 granted", "cannot_tell"), ("GET /a/1 admin", "unchanged")];
+    let cases = [("GET /a/1?id=2 granted", "undecided"), ("GET /a/1 admin", "unchanged")];
     check(&rules, [read, &format!("{read}, attributes: {{id: [path.id, query.id]}}")], &cases)
         .await;
 }
@@ -175,10 +174,10 @@ async fn grants_limits_and_scopes_come_from_the_line() {
 #[tokio::test]
 async fn roles_that_the_log_leaves_out_are_not_guessed() {
     let rules = "roles:\n  member: {}\n  admin: ~\nroutes: [{path: /a, role: member}]";
-    let cases = [("GET /a admin+member", "cannot_tell"), ("GET /a member", "unchanged")];
+    let cases = [("GET /a admin+member", "undecided"), ("GET /a member", "unchanged")];
     check(rules, ["{inherits: member}", "{}"], &cases).await;
     check(rules, ["{}", "{inherits: member}"], &[("GET /a admin", "newly_allowed")]).await;
-    let cases = [("GET /a auditor", "cannot_tell"), ("GET /a member", "unchanged")];
+    let cases = [("GET /a auditor", "undecided"), ("GET /a member", "unchanged")];
     check(rules, ["{}", "{}\n  auditor: {inherits: member}"], &cases).await;
 }
 
@@ -187,8 +186,8 @@ async fn a_changed_authenticator_leaves_its_callers_in_doubt() {
     let rules = IDP.replace("api", "~")
         + "routes: [{path: /a, authenticated: true}, {path: /b, public: true}]";
     let cases = [
-        ("GET /a member", "cannot_tell"),
-        ("GET /a stranger", "cannot_tell"),
+        ("GET /a member", "undecided"),
+        ("GET /a stranger", "undecided"),
         ("GET /a nobody", "unchanged"),
         ("GET /b member", "unchanged"),
     ];
@@ -197,7 +196,7 @@ async fn a_changed_authenticator_leaves_its_callers_in_doubt() {
         "{IDP}  dev: {{static: {{users: [{{token: t, login: bob}}]}}}}\nroutes: [{{path: /a, authenticated: true, authenticators: ~}}]"
     );
     check(&rules, ["idp", "dev"], &[("GET /a member", "newly_denied")]).await;
-    check(&rules, ["dev", "idp"], &[("GET /a member", "cannot_tell")]).await;
+    check(&rules, ["dev", "idp"], &[("GET /a member", "undecided")]).await;
 }
 
 #[tokio::test]
@@ -223,7 +222,7 @@ async fn a_rate_limited_request_is_decided_afresh_under_both_policies() {
         ("GET /a member", "newly_denied"),
         ("GET /a admin", "unchanged"),
         ("GET /b admin", "unchanged"),
-        ("GET /b admin", "cannot_tell"),
+        ("GET /b admin", "undecided"),
     ];
     check(rules, ["member", "admin"], &cases).await;
 }
@@ -233,11 +232,10 @@ async fn preflights_and_cut_paths_are_unchanged_only_where_nothing_could_differ(
     let preflight = "OPTIONS /a nobody Origin:https://a.example Access-Control-Request-Method:PUT";
     let rules = "cors: {origins: 'https://a.example'}\nroutes: [{path: '/a/**', role: ~}]";
     let long = format!("GET /a/{} admin", "x".repeat(3000));
-    check(rules, ["member", "admin"], &[(preflight, "unchanged"), (&long, "cannot_tell")]).await;
+    check(rules, ["member", "admin"], &[(preflight, "unchanged"), (&long, "undecided")]).await;
     let rules = "cors: {origins: ~}\nroutes: [{path: /a, role: member}]";
-    check(rules, ["'https://a.example'", "'https://b.example'"], &[(preflight, "cannot_tell")])
-        .await;
+    check(rules, ["'https://a.example'", "'https://b.example'"], &[(preflight, "undecided")]).await;
     let rules =
         "cors: {origins: '*', preflight: upstream}\nroutes: [{path: /a, methods: ~, role: member}]";
-    check(rules, ["PUT", "GET"], &[(preflight, "cannot_tell")]).await;
+    check(rules, ["PUT", "GET"], &[(preflight, "undecided")]).await;
 }

@@ -45,7 +45,7 @@ fn requests_are_decided_at_their_time_and_grouped_with_a_few_examples() {
 
 Note: skipped 1 line of another type and 1 line not in JSON
 
-5 requests: 0 newly allowed, 4 newly denied, 0 cannot tell, 1 unchanged
+5 requests: 0 newly allowed, 4 newly denied, 0 undecided, 1 unchanged
 ";
     assert_eq!((finished.status, finished.stdout.as_str()), (1, expected));
 }
@@ -96,11 +96,7 @@ fn a_line_that_is_not_understood_or_not_reproduced_is_never_guessed() {
         json!({"caller": {"roles": ["member"], "novelty": 1}}),
         json!({"outcome": "error", "code": "auth_unavailable", "via": null, "caller": null}),
     ] {
-        assert_eq!(
-            replay(line(changes.clone()), &["--json"]).json()["cannot_tell"],
-            1,
-            "{changes}"
-        );
+        assert_eq!(replay(line(changes.clone()), &["--json"]).json()["undecided"], 1, "{changes}");
     }
     let same_rules = replay(line(json!({"path": "/b", "route": "/b", "caller": {}})), &["--json"]);
     assert_eq!((same_rules.status, &same_rules.json()["unexplained"]), (0, &json!(1)));

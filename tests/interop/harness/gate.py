@@ -20,7 +20,7 @@ class Gate:
         self.policy_file.write_text(policy)
         self.process = lab.start("sidegate", [_binary(), "serve", "-c", self.policy_file], env)
         [listening] = self.process.wait_for("its listeners", lambda: self.events("listening"))
-        self.address: str = listening["address"]
+        self.address: str = listening["listen"]
         self.client = lab.client(f"http://{self.address}")
         self.admin = lab.client(f"http://{listening['admin']}")
         self.jwks_url = str(self.admin.base_url.join("/.well-known/jwks.json"))
