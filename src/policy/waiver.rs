@@ -2,6 +2,7 @@
 
 use http::{HeaderValue, Method, header};
 
+use super::router::Match;
 use super::{Access, HostPattern, Policy, Request, RouteId};
 
 /// Proof that the policy lets a request pass with no identity.
@@ -27,12 +28,26 @@ pub struct OriginPattern {
 
 impl Policy {
     /// A CORS preflight from an allowed origin, if the app answers those. Browsers send it without
-    /// a credential, so it passes wherever the request that it announces has an open route.
+    /// a credential, so it needs no more than an open route.
     pub fn waive_preflight(&self, request: Request<'_>) -> Option<Waiver> {
         let announced = self.passed_preflights.as_ref()?.preflight_method(&request)?;
-        let routed = self.route(Request { method: &announced, ..request }).ok()?;
-        let is_open = routed.routes().all(|route| !matches!(route.access, Access::Closed));
-        is_open.then(|| Waiver { route: Some(routed.route().id), is_unenforced: false })
+        let route = self.route_for_preflight(Request { method: &announced, ..request })?;
+        Some(Waiver { route: Some(route), is_unenforced: false })
+    }
+
+    /// The route of the request that a preflight announces, unless that route or the one that takes
+    /// OPTIONS there is closed. OPTIONS needs no route of its own.
+    pub fn route_for_preflight(&self, announced: Request<'_>) -> Option<RouteId> {
+        let routed = self.route(announced).ok()?;
+        let own = self.router.find(routed.host(), routed.path().segments(), &Method::OPTIONS);
+        let own =
+            [Some(own.as_written), own.ignoring_case].into_iter().filter_map(|found| match found {
+                Some(Match::Route(route)) => Some(route),
+                _ => None,
+            });
+        let is_open =
+            routed.routes().chain(own).all(|route| !matches!(route.access, Access::Closed));
+        is_open.then(|| routed.route().id)
     }
 
     /// In report-only mode, a denial is only written down. CONNECT is never carried.

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use http::Method;
+
 use super::change::{Change, Effect};
 use super::side::may_share_tokens;
 use super::tree::{Tree, file_digest, scalars, variables};
 use crate::config::Config;
 use crate::config::yaml::Node;
-use crate::policy::{Authenticator, PathOptions, RoleSet, Semicolons};
+use crate::policy::{Access, Authenticator, PathOptions, RoleSet, Route, Semicolons};
 
 /// Top-level keys that have no bearing on who may do what.
 const HARMLESS_KEYS: &[&str] =
@@ -43,6 +45,7 @@ pub fn changes(old: &Config, new: &Config) -> Vec<Change> {
     }
     doubts.extend(new_variables(old, new));
     doubts.extend(reordered_authenticators(old, new));
+    doubts.extend(reopened_preflights(old, new));
     doubts.extend(new.policy.authenticators.iter().filter_map(|one| asserted_roles(old, new, one)));
     let mut changes = Vec::from_iter(mode_switch(old, new));
     changes.extend(path_switches(old.policy.paths, new.policy.paths));
@@ -106,6 +109,21 @@ fn reordered_authenticators(old: &Config, new: &Config) -> Vec<String> {
         }
     }
     found
+}
+
+/// To other requests a closed route and none are the same, so comparing routes shows nothing.
+fn reopened_preflights(old: &Config, new: &Config) -> Option<String> {
+    let closed = |config: &Config| -> BTreeSet<String> {
+        let takes_options =
+            |route: &&Route| route.methods.is_empty() || route.methods.contains(&Method::OPTIONS);
+        let routes = config.policy.router.routes().iter().filter(takes_options);
+        routes
+            .filter(|route| matches!(route.access, Access::Closed))
+            .map(Route::to_string)
+            .collect()
+    };
+    (new.policy.passed_preflights.is_some() && !closed(old).is_subset(&closed(new)))
+        .then(|| "a route that kept CORS preflights from the app is changed or gone".to_owned())
 }
 
 /// An edit under `roles` can lift `allowed_roles`, or leave a caller with `default_role`.

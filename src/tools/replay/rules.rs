@@ -9,7 +9,7 @@ use http::Method;
 
 use super::unlogged::Known;
 use crate::config::Config;
-use crate::policy::{Access, Policy, Request, RoleSet, Route, RouteId, Routed};
+use crate::policy::{Policy, Request, RoleSet, Route, RouteId, Routed};
 use crate::tools::diff::budget::Budget;
 use crate::tools::diff::diff;
 use crate::tools::diff::side::Side;
@@ -90,13 +90,12 @@ impl<'a> Rules<'a> {
             && self.old.own(old).zip(self.new.own(new)).all(is_same_route)
     }
 
-    /// A preflight that goes on to the app passes if the method that it announces has an open route.
+    /// A preflight that goes on to the app passes if the method that it announces has an open route,
+    /// and OPTIONS is not closed.
     pub fn open_the_same_methods(&self, request: Request<'_>) -> bool {
         self.methods.iter().all(|method| {
             let is_open = |policy: &Policy| {
-                policy.route(Request { method, ..request }).is_ok_and(|routed| {
-                    routed.routes().all(|route| !matches!(route.access, Access::Closed))
-                })
+                policy.route_for_preflight(Request { method, ..request }).is_some()
             };
             is_open(self.old.side.policy) == is_open(self.new.side.policy)
         })

@@ -20,7 +20,10 @@ async fn scene(preflight: &str) -> (App, Gate) {
     .await;
     let more = format!(
         "cors: {{origins: ['https://*.example.com'], allow_credentials: true, preflight: {preflight}}}
-routes: [{{path: /api, methods: [GET, PUT], authenticated: true}}, {{path: /closed, deny: true}}]"
+routes: [{{path: /api, methods: [GET, PUT], authenticated: true}}, {{path: /closed, deny: true}},
+  {{path: '/{{any}}', methods: PUT, authenticated: true}},
+  {{path: /mute, methods: PUT, authenticated: true}}, {{path: /mute, methods: OPTIONS, deny: true}},
+  {{path: /rest, methods: PUT, authenticated: true}}, {{path: /rest, deny: true}}]"
     );
     let gate = Gate::before(&app, &rules(&more)).await;
     (app, gate)
@@ -79,7 +82,7 @@ async fn only_allowed_origins_pass_a_preflight_or_read_the_gates_errors() {
 #[tokio::test]
 async fn a_preflight_for_an_open_route_reaches_the_app_with_no_identity_and_no_body_either_way() {
     let (app, gate) = scene("upstream").await;
-    for (method, path) in [("PUT", "/closed"), ("DELETE", "/api"), ("PUT", "/absent")] {
+    for (method, path) in [("PUT", "/closed"), ("DELETE", "/api"), ("PUT", "/no/route")] {
         assert_eq!(preflight(&gate, ALLOWED, method, path).await.status, 403, "{method} {path}");
     }
     assert_eq!(gate.request("OPTIONS", "/api").header("origin", ALLOWED).await.status, 403);
@@ -90,4 +93,29 @@ async fn a_preflight_for_an_open_route_reaches_the_app_with_no_identity_and_no_b
     assert_eq!((reply.status, reply.header(ALLOW_ORIGIN)), (200, Some("*")));
     assert_eq!((reply.body, app.last().body), ("".into(), "".into()));
     assert_eq!(app.last().header("x-sidegate-identity"), None);
+}
+
+#[tokio::test]
+async fn a_route_that_closes_options_keeps_preflights_from_the_app() {
+    let (app, gate) = scene("upstream").await;
+    for path in ["/mute", "/MUTE", "/rest"] {
+        assert_eq!(preflight(&gate, ALLOWED, "PUT", path).await.status, 403, "{path}");
+    }
+    assert!(app.seen().is_empty());
+    assert_eq!(gate.request("PUT", "/mute").bearer(&alice()).await.status, 200);
+    assert_eq!(preflight(&gate, ALLOWED, "PUT", "/other").await.status, 200);
+}
+
+#[test]
+fn diff_reports_a_route_that_no_longer_stops_preflights() {
+    for (mode, status) in [("upstream", 1), ("gate", 0)] {
+        let open = format!(
+            "version: 1\nupstream: http://127.0.0.1:1\ncors: {{origins: '*', preflight: {mode}}}
+routes:\n  - {{path: /a, methods: PUT, public: true}}\n"
+        );
+        let closed = format!("{open}  - {{path: /a, methods: OPTIONS, deny: true}}\n");
+        let workspace = Workspace::new().file("open.yaml", open).file("closed.yaml", closed);
+        assert_eq!(workspace.run(&["diff", "closed.yaml", "open.yaml"]).status, status, "{mode}");
+        assert_eq!(workspace.run(&["diff", "open.yaml", "closed.yaml"]).status, 0, "{mode}");
+    }
 }
