@@ -1,9 +1,9 @@
 x-callers:
-  - &owner {authenticator: authority, claims: {sub: "user:olga", tenants: {acme: [owner], example-org: [owner]}}}
-  - &admin {authenticator: authority, claims: {sub: "user:ada", tenants: {acme: [admin]}}}
-  - &developer {authenticator: authority, claims: {sub: "user:dev", tenants: {acme: [developer], example-org: [developer]}}}
-  - &reader {authenticator: authority, claims: {sub: "user:rory", tenants: {acme: [readonly], globex: [owner]}}}
-  - &apps-only {authenticator: authority, claims: {sub: client_1, tenants: {acme: [admin]}, limited_to: [apps]}}
+  - &owner {claims: {sub: "user:olga", tenants: {acme: [owner], example-org: [owner]}}}
+  - &admin {claims: {sub: "user:ada", tenants: {acme: [admin]}}}
+  - &developer {claims: {sub: "user:dev", tenants: {acme: [developer], example-org: [developer]}}}
+  - &reader {claims: {sub: "user:rory", tenants: {acme: [readonly], globex: [owner]}}}
+  - &apps-only {claims: {sub: client_1, tenants: {acme: [admin]}, limited_to: [apps]}}
 
 tests:
   - {name: nothing is public, request: GET /v1/orgs/acme, expect: unauthorized}
@@ -69,6 +69,6 @@ tests:
   - {name: an owner does not, request: POST /v1/nodes/1/heartbeat, <<: *owner, expect: unauthorized}
   - {name: a node enters no org, request: GET /v1/orgs/acme/apps, authenticator: nodes, claims: {sub: n1, role: node}, expect: org_access_denied}
 
-  - {name: a token with scopes does what they cover, request: POST /v1/orgs/acme/deploys, authenticator: authority, claims: &scoped {sub: client_1, tenants: {acme: [admin]}, limited_to: [deploys:write, billing:read]}, expect: allow}
-  - {name: and no more, request: POST /v1/orgs/acme/apps, authenticator: authority, claims: *scoped, expect: insufficient_scope}
-  - {name: a scope adds nothing to the role, request: GET /v1/orgs/acme/billing, authenticator: authority, claims: *scoped, expect: insufficient_scope}
+  - {name: a token with scopes does what they cover, request: POST /v1/orgs/acme/deploys, claims: &scoped {sub: client_1, tenants: {acme: [admin]}, limited_to: [deploys:write, billing:read]}, expect: allow}
+  - {name: and no more, request: POST /v1/orgs/acme/apps, claims: *scoped, expect: insufficient_scope}
+  - {name: a scope adds nothing to the role, request: GET /v1/orgs/acme/billing, claims: *scoped, expect: insufficient_scope}

@@ -242,7 +242,10 @@ fn claims(record: &Record) -> Claims {
         None => claims.insert("roles".into(), json!(details.roles)),
     };
     match record.kind {
-        Kind::Lease => claims.insert("lease".into(), json!(details.binding)),
+        Kind::Lease => {
+            claims.insert(own_claims::OWNER_VIA.into(), record.name.as_str().into());
+            claims.insert("lease".into(), json!(details.binding))
+        }
         _ => claims.insert("name".into(), record.name.as_str().into()),
     };
     claims

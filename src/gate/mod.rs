@@ -135,7 +135,11 @@ impl Gate {
         verified: Option<&Verified>,
     ) -> Result<(), Denial> {
         verified.map_or(Ok(()), |Verified { caller, .. }| {
-            self.limit(routed, RateKey::Subject, (self.policy.via(caller), &caller.subject))
+            self.limit(
+                routed,
+                RateKey::Subject,
+                (self.policy.subject_source(caller), &caller.subject),
+            )
         })
     }
 

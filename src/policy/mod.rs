@@ -60,6 +60,8 @@ pub mod reserved_subjects {
 pub mod own_claims {
     /// The permissions outside which the credential can do nothing.
     pub const LIMITED_TO: &str = "limited_to";
+    /// On a lease, the authenticator of the caller who started it.
+    pub const OWNER_VIA: &str = "owner_via";
 }
 
 /// A line of the policy file, counted from 1.
@@ -69,6 +71,8 @@ pub type Line = u32;
 #[derive(Debug)]
 pub struct Policy {
     pub authenticators: Vec<Authenticator>,
+    /// Those whose callers can start a lease, which then has their subject.
+    pub lease_starters: AuthenticatorSet,
     pub roles: Roles,
     /// For routes that name no requirement: any one of these roles, by method.
     pub methods: Vec<(Method, RoleSet)>,
@@ -88,6 +92,12 @@ impl Policy {
     /// The name of the authenticator that established `caller`.
     pub fn via(&self, caller: &Caller) -> &str {
         self.authenticator(caller.via).map_or("", |found| &found.name)
+    }
+
+    /// The authenticator whose subject `caller` has: for a lease, that of its owner.
+    pub fn subject_source<'a>(&'a self, caller: &'a Caller) -> &'a str {
+        let owner = caller.binding.as_ref().and_then(|_| caller.claims.get(own_claims::OWNER_VIA));
+        owner.and_then(|name| name.as_str()).unwrap_or_else(|| self.via(caller))
     }
 
     pub fn roles_for_method(&self, method: &Method) -> Option<RoleSet> {
@@ -124,6 +134,13 @@ impl Policy {
         let Some(own) = self.authenticator(id) else {
             return true;
         };
+        if own.takes_leases() {
+            let starters = self.lease_starters;
+            let mut owners = self.authenticators.iter().filter(|one| !one.takes_leases());
+            return owners.any(|one| {
+                starters.contains(one.id) && self.subject_is_ambiguous(one.id, starters)
+            });
+        }
         self.authenticators
             .iter()
             .filter(|other| other.id != id && admitted.contains(other.id))

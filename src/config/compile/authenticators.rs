@@ -17,6 +17,8 @@ pub(super) fn authenticators(
 ) -> Vec<Authenticator> {
     let prefixes: Vec<String> =
         file.iter().filter_map(|(name, one)| subject_prefix(name, one)).collect();
+    let has_authority = file.values().any(|one| one.issued.is_some());
+    let reserved: &[&str] = if has_authority { &reserved_subjects::ALL } else { &[] };
     let mut all = Vec::new();
     for (index, (name, written)) in file.iter().enumerate() {
         check_name(name, found);
@@ -33,28 +35,23 @@ pub(super) fn authenticators(
         let mut mapping = claim_names(written, found);
         add_trust(&mut mapping, written, roles, found);
         mapping.subject_prefix = subject_prefix(name, written);
-        let own = mapping.subject_prefix.as_deref().unwrap_or("");
-        let longer =
-            prefixes.iter().filter(|other| other.len() > own.len() && other.starts_with(own));
-        mapping.foreign_prefixes = longer.filter(|_| written.lease.is_none()).cloned().collect();
         mapping.has_reserved_subjects = written.issued.is_some();
         mapping.is_tenant_bound =
             written.api_key.is_some() || written.secret.is_some() || written.lease.is_some();
-        if file.values().any(|one| one.issued.is_some())
-            && written.issued.is_none()
-            && written.lease.is_none()
-        {
-            mapping.foreign_prefixes.extend(reserved_subjects::ALL.map(String::from));
-            if let Some(taken) = reserved_subjects::ALL.iter().find(|one| own.starts_with(**one)) {
+        // The authority's subjects are the gate's own making, and a lease's was checked for its owner.
+        if written.issued.is_none() && written.lease.is_none() {
+            let own = mapping.subject_prefix.as_deref().unwrap_or("");
+            if let Some(taken) = reserved.iter().find(|one| own.starts_with(**one)) {
                 found.error(
                     written.subject_prefix.as_ref().map_or(name.span, |prefix| prefix.span),
                     format!("subjects that start with `{taken}` belong to `authority`"),
                     "choose another `subject_prefix`",
                 );
             }
-        }
-        if written.issued.is_some() {
-            mapping.foreign_prefixes.clear();
+            let others = prefixes.iter().map(String::as_str);
+            let longer = others.filter(|other| other.len() > own.len() && other.starts_with(own));
+            mapping.foreign_prefixes =
+                longer.chain(reserved.iter().copied()).map(String::from).collect();
         }
         if let Some(prefix) = written.subject_prefix.as_ref().filter(|_| written.lease.is_some()) {
             found.error(prefix.span, "a lease has its owner's subject", "remove `subject_prefix`");

@@ -2,7 +2,7 @@
 
 use crate::config::file::{LeaseAction, PolicyFile};
 use crate::config::findings::Findings;
-use crate::policy::PathPattern;
+use crate::policy::{Authenticator, AuthenticatorSet, PathPattern};
 
 /// A lease is bound to the path parameters of the route that started it, so every other route of
 /// the lease must have them all, and a tenant if that one has.
@@ -73,4 +73,18 @@ fn parameters(path: &str) -> Option<Vec<String>> {
         PathPattern::parse(path).ok()?.parameters().map(|(_, name)| name.to_owned()).collect();
     names.sort();
     Some(names)
+}
+
+/// The authenticators that some `lease: start` route admits.
+pub(super) fn starters(file: &PolicyFile, all: &[Authenticator]) -> AuthenticatorSet {
+    let starts: Vec<_> = file
+        .routes
+        .iter()
+        .filter(|route| route.lease.as_deref() == Some(&LeaseAction::Start))
+        .collect();
+    let can_start = |one: &&Authenticator| {
+        let mut lists = starts.iter().map(|route| route.authenticators.as_ref());
+        lists.any(|list| list.is_none_or(|names| names.iter().any(|name| name.value == one.name)))
+    };
+    all.iter().filter(can_start).map(|one| one.id).collect()
 }

@@ -24,6 +24,7 @@ pub(super) fn policy(file: &PolicyFile, found: &mut Findings<'_>) -> Policy {
         methods: roles::methods(&file.methods, &roles, found),
         tenancy: tenancy(&file.tenancy, &roles, found),
         paths: path_options(&file.paths),
+        lease_starters: leases::starters(file, &authenticators),
         router: routes::router(&file.routes, &roles, &authenticators, found),
         passed_preflights: file
             .cors

@@ -21,8 +21,9 @@ impl IdentitySigner {
             .iter()
             .filter(|one| policy.subject_is_ambiguous(one.id, AuthenticatorSet::ALL));
         let names: Vec<&str> = ambiguous.map(|one| one.name.as_str()).collect();
+        let sends_via = self.settings.headers.iter().any(|(_, from)| *from == HeaderSource::Via);
         let header = self.settings.headers.iter().find(|(_, from)| *from == HeaderSource::Subject);
-        if let Some((header, _)) = header.filter(|_| !names.is_empty()) {
+        if let Some((header, _)) = header.filter(|_| !names.is_empty() && !sends_via) {
             tracing::warn!(
                 header = header.as_str(),
                 authenticators = names.join(", "),

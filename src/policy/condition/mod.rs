@@ -82,6 +82,13 @@ impl Condition {
         self.analysis().may_read(Variable::Caller, "claims")
     }
 
+    /// Whether it may read `caller.claims.sub`, which has no prefix, without asking `caller.via`.
+    pub fn trusts_bare_subject(&self) -> bool {
+        self.reads_claims()
+            && self.analysis().names.iter().any(|name| name == "sub")
+            && !self.analysis().may_read(Variable::Caller, "via")
+    }
+
     /// The names read as `path.NAME`.
     pub fn path_parameters(&self) -> impl Iterator<Item = &str> {
         self.analysis().fields_of(Variable::Path)

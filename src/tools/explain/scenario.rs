@@ -131,7 +131,6 @@ pub fn parse_time(text: &str) -> Result<Timestamp, ScenarioError> {
 }
 
 /// The caller that a verified credential with these claims would be, or why it would be refused.
-/// Without a name, the authenticator is the first that takes JWTs, else the first.
 pub fn caller_from_claims(
     config: &Config,
     authenticator: Option<&str>,
@@ -145,14 +144,21 @@ pub fn caller_from_claims(
                 suggest(name, all.iter().map(|one| one.name.as_str())),
             )
         })?,
-        None => all
-            .get(config.file.authenticators.values().position(|one| one.jwt.is_some()).unwrap_or(0))
-            .ok_or_else(|| {
-                ScenarioError::new(
-                    "the policy has no authenticator to read claims",
-                    "add one under `authenticators`",
-                )
-            })?,
+        None => all.get(usual_authenticator(config)).ok_or_else(|| {
+            ScenarioError::new(
+                "the policy has no authenticator to read claims",
+                "add one under `authenticators`",
+            )
+        })?,
     };
     Ok(chosen.caller(&config.policy.roles, claims))
+}
+
+/// The first that takes JWTs, else the first that takes any ordinary token. Those that `authority`
+/// brings stand after the written ones.
+fn usual_authenticator(config: &Config) -> usize {
+    let all = || config.file.authenticators.values();
+    (all().position(|one| one.jwt.is_some()))
+        .or_else(|| all().position(|one| one.mtls.is_none() && one.lease.is_none()))
+        .unwrap_or(0)
 }

@@ -3,6 +3,7 @@ use std::collections::HashSet;
 use http::Method;
 
 use super::warning;
+use crate::config::file::AUTHORITY;
 use crate::config::{Config, Diagnostic, Span};
 use crate::policy::{
     Access, Authenticator, AuthenticatorSet, Condition, Guard, Part, PermissionPattern,
@@ -23,6 +24,7 @@ pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
         let span = written.path.span;
         found.extend(unchecked_tenant(route, &checked_elsewhere, span));
         found.extend(public_write(route, span));
+        found.extend(bare_subject(policy, route, span));
         found.extend(why_nobody_passes(policy, route).map(|(reason, help)| {
             warning("impassable-route", span, format!("nobody can pass: {reason}"), help)
         }));
@@ -33,10 +35,12 @@ pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
             found.extend(ambiguous_subject(policy, requirements.authenticators, span));
         }
     }
-    let is_subject = |source: &&crate::config::file::Text| source.as_str() == "subject";
-    for source in config.file.identity.headers.values().filter(is_subject) {
-        found.extend(ambiguous_subject(policy, AuthenticatorSet::ALL, source.span));
+    let header_of =
+        |source: &str| config.file.identity.headers.values().find(|it| it.as_str() == source);
+    if let (Some(subject), None) = (header_of("subject"), header_of("via")) {
+        found.extend(ambiguous_subject(policy, AuthenticatorSet::ALL, subject.span));
     }
+    found.extend(open_login(config));
     found
 }
 
@@ -82,6 +86,46 @@ fn public_write(route: &Route, span: Span) -> Option<Diagnostic> {
     })
 }
 
+/// Roles come from memberships, but a route that needs neither takes whoever can log in.
+fn open_login(config: &Config) -> Option<Diagnostic> {
+    let login =
+        config.file.authority.as_ref()?.login.as_ref().filter(|it| it.require.is_empty())?;
+    let authority = config.policy.authenticators.iter().find(|one| one.name == AUTHORITY)?;
+    let takes_anyone = |needs: &Requirements| {
+        matches!(needs.guard, Guard::AnyCaller)
+            && needs.authenticators.contains(authority.id)
+            && needs.tenant.is_none()
+            && needs.conditions.is_empty()
+    };
+    let mut routes = config.policy.router.routes().iter();
+    let route = routes.find(|route| route.requirements().is_some_and(takes_anyone))?;
+    let message =
+        format!("anyone with an account at this provider passes the route on line {}", route.line);
+    let help = "add `require` to `login`, or give the route a `tenant`; if the provider has only your own people, add `# lint-ok: open-login`";
+    Some(warning("open-login", login.issuer.span, message, help))
+}
+
+/// The claim has no prefix, so only equal prefixes say that it names one person.
+fn bare_subject(policy: &Policy, route: &Route, span: Span) -> Option<Diagnostic> {
+    let needs = route.requirements()?;
+    needs.conditions.iter().find(|condition| condition.trusts_bare_subject())?;
+    let admitted = policy.authenticators.iter().filter(|one| needs.authenticators.contains(one.id));
+    let prefixes: Vec<_> = admitted.map(|one| &one.mapping.subject_prefix).collect();
+    let may_differ =
+        prefixes.windows(2).any(|pair| !matches!(pair, [Some(one), Some(other)] if one == other));
+    may_differ.then(|| {
+        let message =
+            "this relies on `caller.claims.sub`, which several authenticators could each claim"
+                .to_owned();
+        warning(
+            "ambiguous-subject",
+            span,
+            message,
+            "use `caller.subject`, or check `caller.via` too",
+        )
+    })
+}
+
 fn ambiguous_subject(
     policy: &Policy,
     admitted: AuthenticatorSet,
@@ -93,7 +137,10 @@ fn ambiguous_subject(
     let names: Vec<&str> =
         policy.authenticators.iter().filter(is_confusable).map(|one| one.name.as_str()).collect();
     (!names.is_empty()).then(|| {
-        let message = format!("this relies on the subject, which {} could each claim for someone else", names.join(" and "));
+        let message = match names.as_slice() {
+            [leases] => format!("this relies on the subject, which namesakes from two authenticators could each have through {leases}"),
+            _ => format!("this relies on the subject, which {} could each claim for someone else", names.join(" and ")),
+        };
         warning("ambiguous-subject", span, message, "give them different `subject_prefix` values, or the same one (even \"\") if they name the same people")
     })
 }

@@ -56,8 +56,9 @@ async fn a_client_cannot_supply_a_header_that_the_gate_leaves_unset() {
 
 #[tokio::test]
 async fn a_subject_that_two_authenticators_could_claim_is_warned_of_at_start_and_on_reload() {
+    let alone = "identity: {headers: {X-User: subject}}\n";
     for (prefix, headers, warnings) in
-        [("", HEADERS, 1), (", subject_prefix: 'staff:'", HEADERS, 0), ("", "", 0)]
+        [("", alone, 1), (", subject_prefix: 'staff:'", alone, 0), ("", HEADERS, 0), ("", "", 0)]
     {
         let scene =
             Scene::start(&format!("{IDP}  staff: {{static: {{}}{prefix}}}\n{headers}")).await;

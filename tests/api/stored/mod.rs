@@ -7,6 +7,7 @@ mod keys;
 mod lease_answers;
 mod leases;
 mod mistakes;
+mod namesakes;
 mod revocation;
 mod store;
 mod tenants;

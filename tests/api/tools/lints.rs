@@ -129,6 +129,59 @@ fn a_subject_from_two_authenticators_is_ambiguous() {
 }
 
 #[test]
+fn a_bare_subject_needs_its_authenticator_beside_it() {
+    const PARTNER: &str = "  partner:\n    jwt: {issuer: 'https://p.example', audience: api}\n";
+    let route = |prefix: &str, more: &str| {
+        format!(
+            "{PARTNER}{prefix}routes:
+  - path: /{{user}}\n    authenticated: true\n    when: path.user == caller.claims.sub{more}"
+        )
+    };
+    let headers = |more: &str| {
+        format!("{PARTNER}identity: {{headers: {{X-User: subject{more}}}}}\nroutes: []")
+    };
+    let same = "    subject_prefix: ''\n";
+    assert_lint(
+        "ambiguous-subject",
+        &[&route("", ""), &route("    subject_prefix: 'p:'\n", ""), &headers("")],
+        &[
+            &route("", " && caller.via == 'idp'"),
+            &route("", "\n    authenticators: idp"),
+            &format!("{same}{}", route(same, "")),
+            &headers(", X-Via: via"),
+        ],
+    );
+}
+
+fn with_login(login: &str, route: &str) -> String {
+    format!(
+        "store: sqlite:store.db\nauthority:\n  url: https://a.example
+  login: {{issuer: 'https://id.example', client_id: a{login}}}
+routes: [{{path: /x, authenticated: true{route}}}]"
+    )
+}
+
+#[test]
+fn a_login_should_not_open_a_route_to_everyone_at_the_provider() {
+    assert_lint(
+        "open-login",
+        &[&with_login("", "")],
+        &[
+            &with_login(", require: {hd: a.example}", ""),
+            &with_login("", ", tenant: caller"),
+            &with_login("", ", authenticators: idp"),
+        ],
+    );
+}
+
+#[test]
+fn a_logins_secret_should_not_be_in_the_file() {
+    let with_secret =
+        |secret: &str| with_login(&format!(", client_secret: '{secret}'"), ", tenant: caller");
+    assert_lint("inline-secret", &[&with_secret("hunter2")], &[&with_secret("${SECRET}")]);
+}
+
+#[test]
 fn warnings_fail_only_a_strict_check() {
     let workspace = Workspace::with_policy(&format!("{HEAD}routes: [{{path: /x, public: true}}]"));
     assert_eq!(workspace.run(&["check"]).status, 0);

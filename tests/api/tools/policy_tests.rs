@@ -133,3 +133,22 @@ fn a_policy_given_as_a_test_file_gets_one_error_that_says_so() {
     assert_eq!((finished.status, finished.stderr.matches("error").count()), (1, 1));
     assert!(finished.stderr.contains("this is a policy"), "{}", finished.stderr);
 }
+
+#[test]
+fn claims_go_to_the_authority_unless_another_authenticator_takes_tokens() {
+    for (authenticators, via) in [
+        ("{}", "authority"),
+        ("{jobs: {lease: {}}}", "authority"),
+        ("{jobs: {lease: {}}, keys: {api_key: {}}}", "keys"),
+    ] {
+        let policy = format!(
+            "version: 1\nupstream: http://127.0.0.1:1\nstore: sqlite:store.db
+authority: {{url: 'https://a.example'}}\nauthenticators: {authenticators}
+routes: [{{path: /a, authenticated: true}}]"
+        );
+        let cases = "tests: [{request: GET /a, claims: {sub: 'user:ann'}, expect: allow}]";
+        let workspace = Workspace::with_policy(&policy).file("sidegate.test.yaml", cases);
+        let results = workspace.run(&["test", "--json"]).json();
+        assert_eq!(results["cases"][0]["explanation"]["caller"]["via"], via, "{results}");
+    }
+}
