@@ -1,6 +1,7 @@
 //! Gets a key set over HTTP, through OIDC discovery if need be.
 
 use serde::Deserialize;
+use tokio::time::{Instant, timeout_at};
 use url::Url;
 
 use super::KeySet;
@@ -38,9 +39,12 @@ impl Fetcher {
             KeySet::parse(&self.client.get(url).await?)
         };
         let timeout = self.settings.http.timeout;
-        tokio::time::timeout(timeout, both_steps)
-            .await
-            .map_err(|_| format!("no answer within {timeout:?}"))?
+        let deadline = Instant::now() + timeout;
+        match timeout_at(deadline, both_steps).await {
+            // The client's own timeout is as long, and on a busy machine either can end first.
+            Ok(fetched) if fetched.is_ok() || Instant::now() < deadline => fetched,
+            _ => Err(format!("no answer within {timeout:?}")),
+        }
     }
 
     async fn discover(&self, url: &Url, issuers: &[String]) -> Result<Url, String> {

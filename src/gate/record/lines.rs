@@ -108,10 +108,10 @@ impl Record {
         let pattern = self.route().map_or("", |route| route.path.as_str());
         AuditLine {
             actor: self.subject(),
-            action: self.deed.as_ref().map_or_else(
-                || format!("{} {pattern}", facts.method),
-                |deed| deed.action.clone(),
-            ),
+            action: self
+                .deed
+                .as_ref()
+                .map_or_else(|| format!("{} {pattern}", facts.method), |deed| deed.action.clone()),
             facts,
         }
     }
