@@ -72,9 +72,8 @@ def fill_store(bench: Bench) -> list[str]:
 
     with contextlib.closing(sqlite3.connect(bench.folder / "bench.db")) as database, database:
         database.row_factory = sqlite3.Row
-        row = dict(
-            database.execute("SELECT * FROM sidegate_credentials WHERE id = ?", [first["id"]]).fetchone()
-        )
+        find = "SELECT * FROM sidegate_credentials WHERE id = ?"
+        row = dict(database.execute(find, [first["id"]]).fetchone())
 
         def copy(token: str) -> dict[str, object]:
             digest = hashlib.sha256(token.encode()).hexdigest()
