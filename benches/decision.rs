@@ -2,13 +2,16 @@
 
 #![allow(clippy::expect_used, reason = "a broken fixture must stop the benchmark")]
 
-// The library exports only `run`, so these two are compiled in a second time.
+// The library exports only `run`, so these are compiled in a second time.
 #[allow(dead_code, unused_imports, reason = "the benchmark uses a small part")]
 #[path = "../src/config/mod.rs"]
 mod config;
 #[allow(dead_code, unused_imports, reason = "the benchmark uses a small part")]
 #[path = "../src/policy/mod.rs"]
 mod policy;
+#[allow(dead_code, reason = "the benchmark uses a small part")]
+#[path = "../src/text.rs"]
+mod text;
 
 use std::env::VarError;
 use std::hint::black_box;
