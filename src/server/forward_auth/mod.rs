@@ -1,17 +1,17 @@
 //! Decision-only mode: a front proxy describes a request, and forwards it itself if the gate agrees.
 
-mod envoy_grpc;
-mod envoy_messages;
-mod over_http;
+pub mod envoy_grpc;
+pub mod envoy_messages;
+pub mod over_http;
 
 use std::rc::Rc;
 
 use bytes::Bytes;
 use http::request::Parts;
 use http::{
-    HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode, Uri, header,
+    HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode, Uri, Version, header,
 };
-use hyper::body::Incoming;
+use hyper::body::{Body, Incoming};
 
 use super::activity::InFlight;
 use super::connection::Connection;
@@ -25,10 +25,10 @@ use crate::policy::{Code, Denial, same_header};
 use crate::proxy::{Clearance, Outgoing, OwnedHeaders, RequestBody};
 
 /// The request that a front proxy describes.
-struct Original {
-    head: Parts,
+pub struct Original {
+    pub head: Parts,
     /// Why it is refused whatever the policy says. The head then holds what could be read.
-    fault: Option<Denial>,
+    pub fault: Option<Denial>,
 }
 
 /// The gate's word on one request.
@@ -51,6 +51,7 @@ pub(super) async fn handle(
         .as_ref()
         .map_or((Dialect::Nginx, ""), |mode| (mode.dialect, mode.path_prefix.as_str()));
     let (check, body) = check.into_parts();
+    let has_http1_body = check.version < Version::HTTP_2 && !body.is_end_stream();
     let described = match dialect {
         _ if !settings.trusted_proxies.contains(connection.peer.address) => {
             Err(Denial::new(Code::Forbidden, "only a trusted proxy may ask for decisions"))
@@ -85,6 +86,11 @@ pub(super) async fn handle(
     } else {
         (over_http::answer(verdict, dialect), None)
     };
+    // Only a gRPC call's body is read. hyper closes the connection after any other, and a front
+    // proxy that is not told would lose its next check.
+    if has_http1_body && !is_grpc_call {
+        response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+    }
     response.headers_mut().insert(REQUEST_ID, exchange.id);
     response.map(|bytes| ResponseBody::whole(bytes, trailers, record, in_flight))
 }

@@ -66,3 +66,24 @@ async fn envoys_path_prefix_is_required_and_taken_off_once() {
         gate.raw("GET /check/open#x HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n").await;
     assert!(answer.starts_with("HTTP/1.1 400"), "{answer}");
 }
+
+#[tokio::test]
+async fn an_answer_that_leaves_a_body_unread_says_that_the_connection_closes() {
+    for (dialect, path, status) in [
+        ("envoy-http", "/open", "200"),
+        ("envoy-http", "/data", "401"),
+        ("traefik", "/", "400"),
+        ("nginx", "/", "403"),
+        ("envoy-grpc", "/", "400"),
+    ] {
+        let gate = gate_with(dialect, "127.0.0.1").await;
+        let check = |more: &str| format!("GET {path} HTTP/1.1\r\nhost: a\r\n{more}\r\n");
+        for framing in ["content-length: 2\r\n", "transfer-encoding: chunked\r\n"] {
+            let answers = gate.raw(check("content-length: 0\r\n") + &check(framing)).await;
+            let status_line = format!("HTTP/1.1 {status}");
+            let each = answers.split(&status_line).skip(1);
+            let closing: Vec<bool> = each.map(|one| one.contains("connection: close")).collect();
+            assert_eq!(closing, [false, true], "{dialect}: {answers}");
+        }
+    }
+}
