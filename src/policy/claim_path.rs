@@ -31,10 +31,15 @@ impl ClaimPath {
         }
         let (first, rest) = self.steps.split_first()?;
         rest.iter().try_fold(claims.get(first)?, |value, step| match value {
-            Value::Array(items) => items.get(step.parse::<usize>().ok()?),
+            Value::Array(items) => items.get(index(step)?),
             other => other.get(step),
         })
     }
+}
+
+/// As in RFC 6901, a position in a list has no sign and no leading zero.
+fn index(step: &str) -> Option<usize> {
+    step.parse().ok().filter(|_| step == "0" || !step.starts_with(['0', '+']))
 }
 
 impl fmt::Display for ClaimPath {

@@ -93,7 +93,7 @@ fn is_plain(piece: &str) -> bool {
             .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.'))
 }
 
-fn read_segment(piece: &str, semicolons: Semicolons) -> Result<Cow<'_, str>, PathError> {
+pub(super) fn read_segment(piece: &str, semicolons: Semicolons) -> Result<Cow<'_, str>, PathError> {
     if piece.contains('#') {
         return Err(PathError::Fragment);
     }
@@ -125,7 +125,7 @@ fn read_segment(piece: &str, semicolons: Semicolons) -> Result<Cow<'_, str>, Pat
     Ok(segment)
 }
 
-pub(super) fn decode(piece: &str) -> Result<Cow<'_, str>, PathError> {
+fn decode(piece: &str) -> Result<Cow<'_, str>, PathError> {
     if !escapes_are_whole(piece) {
         return Err(PathError::BadEscape);
     }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::path::{MAX_SEGMENTS, decode};
+use super::path::{MAX_SEGMENTS, Semicolons, read_segment};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Segment {
@@ -134,10 +134,9 @@ impl Segment {
         if let Some(name) = piece.strip_prefix(':').filter(|name| is_name(name)) {
             return Err(PatternError::ColonParameter(name.to_owned()));
         }
-        let text = decode(piece).map_err(|error| PatternError::Unreachable(error.to_string()))?;
-        if matches!(&*text, "" | "." | "..") {
-            return Err(PatternError::Unreachable("it has an empty or a dot segment".to_owned()));
-        }
+        // Read as a request's segment is under the most lenient options.
+        let text = read_segment(piece, Semicolons::Literal)
+            .map_err(|error| PatternError::Unreachable(error.to_string()))?;
         Ok(Self::Literal(text.into_owned()))
     }
 }
