@@ -5,6 +5,9 @@ mod authn;
 mod authority;
 mod cli;
 mod config;
+#[cfg(fuzzing)]
+#[path = "properties/parsers/mod.rs"]
+pub mod fuzzing;
 mod gate;
 mod policy;
 #[cfg(test)]
@@ -15,4 +18,6 @@ mod store;
 mod text;
 mod tools;
 
+// Left out so that the fuzzer builds and counts only the code that its targets reach.
+#[cfg(not(fuzzing))]
 pub use cli::run;

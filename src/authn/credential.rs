@@ -17,8 +17,8 @@ pub enum Scheme {
 
 /// Has no `Debug`, so that it cannot reach a log by accident.
 pub struct Credential<'a> {
-    pub(super) scheme: Scheme,
-    pub(super) secret: &'a str,
+    pub scheme: Scheme,
+    pub secret: &'a str,
 }
 
 impl<'a> Credential<'a> {

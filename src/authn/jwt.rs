@@ -15,7 +15,7 @@ use crate::config::{Diagnostic, JwtSettings, KeySettings};
 use crate::policy::{AuthenticatorId, Claims, Denial, Timestamp};
 
 /// A token taken apart. Nothing in it is verified.
-pub(super) struct Token<'a> {
+pub struct Token<'a> {
     pub algorithm: Algorithm,
     pub key_id: Option<String>,
     pub signed_part: &'a str,

@@ -2,10 +2,10 @@
 
 mod certificate;
 mod certificate_set;
-mod credential;
+pub mod credential;
 mod http_client;
 mod jwks;
-mod jwt;
+pub mod jwt;
 mod jwt_set;
 mod login;
 mod remote;

@@ -9,7 +9,7 @@ use super::BASE;
 use crate::policy::{Code, Denial, Request};
 
 /// With `__Host-`, a browser takes the cookie only from this very origin, never from a sibling domain.
-pub(super) const SESSION_COOKIE: &str = "__Host-sidegate-session";
+pub const SESSION_COOKIE: &str = "__Host-sidegate-session";
 pub(super) const LOGIN_COOKIE: &str = "__Host-sidegate-login";
 const MAX_RETURN_BYTES: usize = 2048;
 
@@ -39,7 +39,7 @@ fn check_same_origin(headers: &HeaderMap, origin: &str) -> Result<(), Denial> {
 }
 
 /// Absent too if there are two of that name.
-pub(super) fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+pub fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     let pairs = headers
         .get_all(header::COOKIE)
         .iter()
@@ -94,7 +94,7 @@ pub(super) fn login_first(request: &Request<'_>, origin: &str) -> Response<Bytes
 }
 
 /// Browsers read `//host`, `/\host` and those with a tab in them as other sites.
-pub(super) fn is_on_this_site(path: &str) -> bool {
+pub fn is_on_this_site(path: &str) -> bool {
     path.starts_with('/')
         && !path.starts_with("//")
         && path.len() <= MAX_RETURN_BYTES

@@ -61,11 +61,7 @@ impl LookupTarget {
         Ok(Self(pieces))
     }
 
-    pub(super) fn fill(
-        &self,
-        segments: &[Cow<'_, str>],
-        tenant: Option<&str>,
-    ) -> Result<String, Denial> {
+    pub fn fill(&self, segments: &[Cow<'_, str>], tenant: Option<&str>) -> Result<String, Denial> {
         let mut target = String::new();
         for piece in &self.0 {
             let value = match piece {

@@ -132,10 +132,7 @@ impl PermissionTemplate {
         &self.parts
     }
 
-    pub(super) fn fill<'a>(
-        &'a self,
-        path: &'a [Cow<'a, str>],
-    ) -> Result<PermissionName<'a>, Denial> {
+    pub fn fill<'a>(&'a self, path: &'a [Cow<'a, str>]) -> Result<PermissionName<'a>, Denial> {
         let mut name = PermissionName::new();
         for part in &self.parts {
             match part {

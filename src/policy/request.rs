@@ -83,7 +83,7 @@ impl<'a> Request<'a> {
 
     /// The one value of a query parameter. Anything that some framework would read as a second
     /// value is refused: another case, `name[]`, or `name=` after a `;`.
-    pub(super) fn query_parameter(&self, name: &str) -> Result<Option<Cow<'a, str>>, Denial> {
+    pub fn query_parameter(&self, name: &str) -> Result<Option<Cow<'a, str>>, Denial> {
         let Some(query) = self.query else {
             return Ok(None);
         };

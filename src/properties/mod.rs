@@ -1,6 +1,8 @@
-//! Seeded property tests of the decision, on policies read from YAML.
+//! Seeded property tests of the parsers, and of the decision on policies read from YAML.
 
 mod decisions;
+mod parsers;
+mod parsing;
 mod routing;
 mod world;
 

@@ -183,7 +183,7 @@ fn is_own_cookie(pair: &[u8]) -> bool {
     name.map(u8::to_ascii_lowercase).take(OWN.len()).eq(OWN.iter().copied())
 }
 
-pub(super) fn remove_own_cookies(request: &mut HeaderMap) {
+pub fn remove_own_cookies(request: &mut HeaderMap) {
     let pairs = || {
         request
             .get_all(header::COOKIE)

@@ -6,7 +6,7 @@ mod connect;
 mod error;
 mod forward;
 mod forwarded;
-mod headers;
+pub mod headers;
 mod outgoing;
 mod pool;
 mod socket;

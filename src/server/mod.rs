@@ -4,7 +4,7 @@ mod activity;
 mod admin;
 mod connection;
 mod exchange;
-mod forward_auth;
+pub mod forward_auth;
 mod head;
 mod leases;
 mod listener;

@@ -36,10 +36,12 @@ pub(super) async fn describe(
     )
     .await;
     let body = body.map_err(|_| malformed())?.map_err(|_| malformed())?.to_bytes();
-    let attributes = unframe(&body)
-        .and_then(|message| CheckRequest::decode(message).ok()?.attributes)
-        .ok_or_else(malformed)?;
-    let request = attributes.request.and_then(|request| request.http).ok_or_else(malformed)?;
+    read(&body).ok_or_else(malformed)
+}
+
+pub fn read(body: &[u8]) -> Option<Original> {
+    let attributes = CheckRequest::decode(unframe(body)?).ok()?.attributes?;
+    let request = attributes.request?.http?;
 
     let raw_fields = request.header_map.into_iter().flat_map(|map| map.headers);
     let (mut headers, fault) = match read_headers(raw_fields.chain(request.headers).collect()) {
@@ -58,7 +60,7 @@ pub(super) async fn describe(
             .unwrap_or(HeaderValue::from_static("unknown")),
     );
     let original = Original::new(&request.method, &request.host, &request.path, headers);
-    Ok(Original { fault: fault.or(original.fault), ..original })
+    Some(Original { fault: fault.or(original.fault), ..original })
 }
 
 /// A gRPC message comes after a byte that says "not compressed" and its length.

@@ -21,7 +21,7 @@ const ERROR_BODY: HeaderName = HeaderName::from_static("x-sidegate-error");
 /// nginx reads the head of the answer into one 4 KiB buffer.
 const MAX_ERROR_HEADER_BYTES: usize = 2048;
 
-pub(super) fn describe(check: &Parts, dialect: Dialect, prefix: &str) -> Result<Original, Denial> {
+pub fn describe(check: &Parts, dialect: Dialect, prefix: &str) -> Result<Original, Denial> {
     let mut headers = check.headers.clone();
     match dialect {
         Dialect::Nginx => {
