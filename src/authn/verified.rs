@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use super::jwks::VerifyingKey;
 use super::stored::{StoredCredential, cut_off};
 use super::{ClientCertificate, StoredAuthenticators, jwt};
+use crate::config::UpstreamId;
 use crate::policy::{
     AuthenticatorId, Caller, Claims, Denial, Grant, Holding, RoleSet, Timestamp, scalar_text,
 };
@@ -57,6 +58,7 @@ pub struct Verified {
 /// The headers that tell the app of a caller, as it counted for one request.
 #[derive(Clone)]
 pub struct SignedIdentity {
+    pub upstream: Option<UpstreamId>,
     pub roles: RoleSet,
     pub tenant: Option<Box<str>>,
     pub verdict: Option<Box<str>>,

@@ -20,7 +20,7 @@ impl Serve {
         let logs =
             Arc::new(Logs::start(Level::INFO, snapshot.gate.settings.audit_file.as_deref())?);
         let served = block_on(async {
-            snapshot.open_store().await.map_err(std::io::Error::other)?;
+            snapshot.gate.open_store().await?;
             Server::bind(snapshot, Arc::clone(&logs))?.run(Some(self.policy.path)).await
         });
         logs.flush();

@@ -76,8 +76,9 @@ impl Gate {
         {
             return Ok(Some(resource));
         }
+        let upstream = self.settings.upstream(Some(lookup.route().id), routed.host());
         let identity =
-            self.signer.headers(&self.policy, verified, lookup.principal(), None, now)?;
+            self.signer.headers(&self.policy, verified, lookup.principal(), None, upstream, now)?;
         let Some(body) = witness.resource(lookup, &identity).await? else {
             return Ok(None);
         };

@@ -1,10 +1,13 @@
 //! The phases of a request between the listener and the upstream: route, caller, decision, identity.
 
 mod answer;
+mod authority;
 mod cors;
 mod endpoints;
 mod evidence;
 mod identity;
+mod leases;
+mod lifecycle;
 mod log;
 mod metrics;
 mod rate_limit;
@@ -26,16 +29,18 @@ pub use log::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES, Logs};
 pub use record::{Record, Recorder};
 pub use request_id::{REQUEST_ID, RequestIds};
 
+pub use crate::authn::{ClientCertificate, Verified};
+
 use self::evidence::ResourceCache;
 use self::identity::IdentitySigner;
 use self::metrics::{Metrics, RouteCounters};
 use self::rate_limit::RateLimiters;
-use crate::authn::{Authenticators, ClientCertificate, Presented, Verified};
+use crate::authn::{Authenticators, Presented};
 use crate::authority::Authority;
+use crate::config::Settings;
 use crate::config::file::{LeaseAction, RateKey};
-use crate::config::{Diagnostic, Settings};
 use crate::policy::{
-    Code, Decision, Denial, Evidence, Permit, Policy, Request, Route, Routed, Timestamp, decide,
+    Code, Decision, Denial, Evidence, Permit, Policy, Request, Routed, Timestamp, decide,
     network_of,
 };
 
@@ -43,7 +48,7 @@ use crate::policy::{
 pub struct Gate {
     pub policy: Arc<Policy>,
     pub settings: Settings,
-    pub authenticators: Authenticators,
+    authenticators: Authenticators,
     pub signer: IdentitySigner,
     authority: Option<Authority>,
     pub metrics: Arc<Metrics>,
@@ -53,52 +58,6 @@ pub struct Gate {
 }
 
 impl Gate {
-    /// Takes over from `previous` what must outlive a reload: fetched keys, a key made at start, and counts.
-    pub fn new(
-        policy: Arc<Policy>,
-        settings: Settings,
-        previous: Option<&Self>,
-    ) -> Result<Self, Vec<Diagnostic>> {
-        let authenticators =
-            Authenticators::new(&policy, &settings, previous.map(|gate| &gate.authenticators));
-        let signer = IdentitySigner::new(&settings, previous.map(|gate| &gate.signer));
-        let authority = settings
-            .authority
-            .as_ref()
-            .map(Authority::new)
-            .transpose()
-            .map_err(|fault| vec![fault])?;
-        match (authenticators, signer) {
-            (Ok(authenticators), Ok(signer)) => Ok(Self {
-                metrics: previous.map(|gate| Arc::clone(&gate.metrics)).unwrap_or_default(),
-                rate_limiters: previous.map(|gate| gate.rate_limiters.clone()).unwrap_or_default(),
-                route_counters: RouteCounters::new(&policy),
-                authority,
-                policy,
-                settings,
-                authenticators,
-                signer,
-                resources: ResourceCache::default(),
-            }),
-            (authenticators, signer) => {
-                Err(authenticators.err().into_iter().chain(signer.err()).collect())
-            }
-        }
-    }
-
-    /// Comes just before this version takes its first request.
-    pub fn take_over(&self) {
-        self.metrics.serve_routes(&self.policy);
-        self.metrics.report_only.set(self.policy.is_report_only.into());
-    }
-
-    /// Lets go of what only new requests would use. Open streams may keep the rest for a long time.
-    pub fn retire(&self) {
-        self.authenticators.forget_callers();
-        self.signer.forget_identities();
-        self.metrics.forget_removed_routes(&self.policy);
-    }
-
     /// What the gate answers itself, to anyone: a CORS preflight, or its metadata.
     pub fn own_answer(&self, request: &Request<'_>) -> Option<Response<Bytes>> {
         let preflight =
@@ -205,11 +164,6 @@ impl Gate {
         Ok(verified)
     }
 
-    /// Of either route, since the app may ignore letter case.
-    pub fn lease_action<'a>(&self, routed: &Routed<'a>) -> Option<(LeaseAction, &'a Route)> {
-        routed.routes().find_map(|route| Some((self.settings.route(Some(route.id)).lease?, route)))
-    }
-
     pub fn register_tenant(&self, permit: &Permit<'_>, now: Timestamp) {
         if let Some((store, tenant)) = self
             .authenticators
@@ -269,6 +223,7 @@ impl Gate {
     /// The headers that tell the app who is calling; none on a public route.
     pub fn identity(
         &self,
+        routed: &Routed<'_>,
         permit: &Permit<'_>,
         verified: Option<&Verified>,
         now: Timestamp,
@@ -276,6 +231,9 @@ impl Gate {
         let (Some(principal), Some(verified)) = (permit.principal(), verified) else {
             return Ok(None);
         };
-        self.signer.headers(&self.policy, verified, principal, permit.verdict(), now).map(Some)
+        let upstream = self.settings.upstream(Some(routed.route().id), routed.host());
+        self.signer
+            .headers(&self.policy, verified, principal, permit.verdict(), upstream, now)
+            .map(Some)
     }
 }

@@ -79,19 +79,15 @@ fn answer(shared: &Shared, method: &Method, path: &str) -> Response<Full<Bytes>>
 }
 
 fn is_ready(shared: &Shared, gate: &Gate) -> bool {
-    let has_keys = gate.authenticators.is_ready();
+    let has_keys = gate.is_ready();
     shared.was_ready.fetch_or(has_keys, Ordering::Relaxed) || has_keys
 }
 
 fn metrics(shared: &Shared, gate: &Gate) -> String {
-    let gauge = |count: usize| i64::try_from(count).unwrap_or(i64::MAX);
-    gate.metrics.open_connections.set(gauge(shared.open_connections.load(Ordering::Relaxed)));
-    gate.metrics.failing_key_sources.set(gauge(gate.authenticators.failing_key_sources()));
+    let open = shared.open_connections.load(Ordering::Relaxed);
+    gate.metrics.open_connections.set(i64::try_from(open).unwrap_or(i64::MAX));
     gate.metrics.dropped_log_lines.inc_by(shared.logs.take_dropped());
-    let now = std::time::SystemTime::now().into();
-    gate.metrics
-        .store_is_stale
-        .set(gate.authenticators.store().is_some_and(|store| !store.mirror.is_current(now)).into());
+    gate.measure_sources();
     gate.metrics.render()
 }
 

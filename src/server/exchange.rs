@@ -12,8 +12,9 @@ use super::connection::Connection;
 use super::witness::{Gathered, LiveWitness};
 use super::worker::Local;
 use super::{forward_auth, head, leases, shadow, standing};
-use crate::authn::ClientCertificate;
-use crate::gate::{Gate, REQUEST_ID, Record, grpc_content_type, mark_for_origin};
+use crate::gate::{
+    ClientCertificate, Gate, REQUEST_ID, Record, grpc_content_type, mark_for_origin,
+};
 use crate::policy::{self, Code, Denial, RouteId, Timestamp, Waiver};
 use crate::proxy::{Answer, Clearance, Origin, Outgoing, Pool, RequestBody, Upload};
 
@@ -157,7 +158,7 @@ impl Exchange {
 
         let permit = gate.authorize(&routed, verified.as_deref(), witness, &mut now).await?;
         gate.limit_by_tenant(&routed, &permit)?;
-        let identity = gate.identity(&permit, verified.as_deref(), now)?;
+        let identity = gate.identity(&routed, &permit, verified.as_deref(), now)?;
         record.allowed(&permit);
         gate.register_tenant(&permit, now);
         shadow::compare(self, None, &witness.gathered);
@@ -264,17 +265,11 @@ impl Exchange {
         }
     }
 
-    /// The route's upstream, else the host's, else the default.
     pub fn pool(&self, route: Option<RouteId>) -> Result<&Rc<Pool>, Denial> {
         let settings = &self.gate().settings;
-        let upstream = match settings.route(route).upstream {
-            Some(named) => Some(named),
-            None if settings.upstreams.are_chosen_by_host() => {
-                settings.upstreams.for_host(&self.facts()?.host()?)
-            }
-            None => settings.upstreams.for_host(""),
-        };
-        let pool = upstream.and_then(|id| self.local.pools.get(id.0));
+        let host =
+            if settings.upstreams.are_chosen_by_host() { self.facts()?.host()? } else { "".into() };
+        let pool = settings.upstream(route, &host).and_then(|id| self.local.pools.get(id.0));
         pool.ok_or_else(|| Denial::new(Code::UpstreamUnavailable, "no upstream serves this host"))
     }
 }

@@ -1,8 +1,7 @@
-//! Acts on the upstream's answer on the routes that start, renew or end a lease.
+//! Reads and rewrites the upstream's answer on the routes that start, renew or end a lease.
 
-use std::collections::BTreeMap;
 use std::io::Read;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bytes::Bytes;
 use flate2::read::MultiGzDecoder;
@@ -10,11 +9,8 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 use http_body_util::{BodyExt, Limited};
 
 use super::exchange::{Exchange, Passed};
-use crate::authn::Verified;
-use crate::authority::{LeaseAnswer, LeaseDesk};
-use crate::config::file::LeaseAction;
-use crate::gate::Gate;
-use crate::policy::{Code, Denial, Permit, Route, Routed};
+use crate::gate::Verified;
+use crate::policy::{Code, Denial, Permit, Routed};
 use crate::proxy::Answer;
 
 /// Before and after unzipping.
@@ -28,34 +24,22 @@ pub(super) async fn settle(
     verified: Option<&Verified>,
     passed: Passed,
 ) -> Result<Passed, Denial> {
-    let gate = exchange.gate();
-    let Some((action, route)) =
-        gate.lease_action(routed).filter(|(action, _)| *action != LeaseAction::Use)
-    else {
-        return Ok(passed);
-    };
     let (answer, gathered, upload) = match passed {
         Passed::Upstream(answer, gathered, upload) if answer.response.status().is_success() => {
             (answer, gathered, upload)
         }
         unsuccessful => return Ok(unsuccessful),
     };
-    let desk =
-        || LeaseDesk::new(gate.authenticators.stored.as_ref()?, verified?, permit.principal()?);
-    let desk = desk().ok_or_else(|| Denial::cannot_tell("leases are not set up"))?;
-    if matches!(action, LeaseAction::End | LeaseAction::Cancel) {
-        desk.end(binding(gate, routed, route), SystemTime::now().into()).await?;
+    let Some(change) = exchange.gate().lease_change(routed, permit, verified)? else {
+        return Ok(Passed::Upstream(answer, gathered, upload));
+    };
+    if change.is_an_end() {
+        change.end().await?;
         return Ok(Passed::Upstream(answer, gathered, upload));
     }
 
     let (mut head, body) = read(answer).await?.into_parts();
-    let (mut body, now) = (LeaseAnswer::parse(&body)?, SystemTime::now().into());
-    match action {
-        LeaseAction::Start => {
-            desk.start(&gate.policy, binding(gate, routed, route), &mut body, now).await?
-        }
-        _ => desk.renew(&mut body, now).await?,
-    }
+    let body = change.grant(&body).await?;
     if head.status == StatusCode::NO_CONTENT {
         head.status = StatusCode::OK;
     }
@@ -65,23 +49,7 @@ pub(super) async fn settle(
     }
     head.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
     head.headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    Ok(exchange.own(Response::from_parts(head, body.to_json().into())))
-}
-
-/// This request's values for the parameters of the route that starts leases.
-fn binding(gate: &Gate, routed: &Routed<'_>, route: &Route) -> BTreeMap<String, String> {
-    let start = gate
-        .policy
-        .router
-        .routes()
-        .iter()
-        .find(|one| gate.settings.route(Some(one.id)).lease == Some(LeaseAction::Start));
-    let names = start.into_iter().flat_map(|start| start.path.parameters()).map(|(_, name)| name);
-    names
-        .filter_map(|name| {
-            Some((name.to_owned(), routed.segment(route.path.position_of(name)?)?.to_owned()))
-        })
-        .collect()
+    Ok(exchange.own(Response::from_parts(head, body.into())))
 }
 
 async fn read(answer: Answer) -> Result<Response<Bytes>, Denial> {

@@ -122,9 +122,8 @@ impl Server {
             () = drained(&shared) => {}
             _ = signals.next() => {}
         }
-        if let Some(store) = shared.snapshot.load_full().gate.authenticators.store() {
-            let _ = timeout(Duration::from_secs(2), store.flush()).await;
-        }
+        let _ =
+            timeout(Duration::from_secs(2), shared.snapshot.load_full().gate.flush_store()).await;
         Ok(())
     }
 }

@@ -65,7 +65,7 @@ impl Reloader {
         match loaded {
             // A file changed while it was being read; the next poll sees that too.
             Ok(new) if versions_now(&new.files).await != new.files => {}
-            Ok(new) => match new.open_store().await {
+            Ok(new) => match new.gate.open_store().await {
                 Ok(()) => self.apply(new, old).await,
                 Err(error) => self.note_failure(error.to_string(), current, is_news, &old),
             },

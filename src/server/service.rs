@@ -17,9 +17,9 @@ use super::response::ResponseBody;
 use super::standing::{self, Standing};
 use super::witness::Gathered;
 use super::{forward_auth, head};
-use crate::authority::restyle_refusal;
+
 use crate::config::file::Preflight;
-use crate::gate::{REQUEST_ID, Record, mark_for_origin, render_denial};
+use crate::gate::{REQUEST_ID, Record, mark_for_origin};
 use crate::policy::{Code, Denial};
 use crate::proxy::{Answer, RequestBody, Upload};
 
@@ -95,23 +95,14 @@ fn checked_body(
     )
 }
 
+#[cold]
 pub(super) fn refuse(
     exchange: &Exchange,
     denial: Denial,
     record: &mut Record,
 ) -> Response<bytes::Bytes> {
-    let (gate, head) = (exchange.gate(), &exchange.head);
-    let login = exchange
-        .facts()
-        .ok()
-        .and_then(|request| gate.send_to_login(&denial, record.route_id(), &request));
-    let response = match (login, render_denial(&denial, &gate.settings, &head.headers)) {
-        (Some(login), _) => login,
-        (None, usual) if gate.authority_for(head.uri.path()).is_some() => {
-            restyle_refusal(usual, &denial, &head.method, head.uri.path())
-        }
-        (None, usual) => usual,
-    };
+    let response =
+        exchange.gate().refusal(&denial, &exchange.head, exchange.facts().ok(), record.route_id());
     if response.status().is_redirection() {
         record.answered(response.status());
     }

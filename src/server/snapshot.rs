@@ -9,7 +9,6 @@ use crate::config::{Config, Diagnostic, FileVersion, Purpose, Report, Settings, 
 use crate::gate::Gate;
 use crate::policy::Policy;
 use crate::proxy::{OwnedHeaders, Upstream};
-use crate::store::StoreError;
 
 pub struct Snapshot {
     pub gate: Arc<Gate>,
@@ -76,24 +75,10 @@ impl Snapshot {
         }
     }
 
-    /// Fails on a store that can never be used. One that is only out of reach is tried again and again.
-    pub async fn open_store(&self) -> Result<(), StoreError> {
-        let Some(store) =
-            self.gate.authenticators.store().filter(|store| !store.mirror.is_loaded())
-        else {
-            return Ok(());
-        };
-        store.start();
-        match store.catch_up().await {
-            Err(error @ StoreError::Unusable(_)) => Err(error),
-            _ => Ok(()),
-        }
-    }
-
     /// Starts its background work, on the current runtime.
     pub(super) fn start(&self) {
         for gate in self.shadow.iter().chain([&self.gate]) {
-            gate.authenticators.start();
+            gate.start();
         }
         self.gate.take_over();
     }

@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use super::exchange::Exchange;
 use super::witness::LiveWitness;
-use crate::authn::Verified;
+use crate::gate::Verified;
 use crate::policy::Denial;
 use crate::proxy::Upload;
 
@@ -19,6 +19,7 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 pub(super) type Standing = Pin<Box<dyn Future<Output = Denial>>>;
 
 /// `body` is the request's, if the first decision read it.
+#[inline(never)]
 pub(super) fn watch(
     mut exchange: Exchange,
     mut verified: Option<Arc<Verified>>,
@@ -36,6 +37,7 @@ pub(super) fn watch(
 
 /// On a task of its own: an upload goes on before the answer begins, after it ends, and while the
 /// client does not read it.
+#[inline(never)]
 pub(super) fn watch_upload(
     mut exchange: Exchange,
     mut verified: Option<Arc<Verified>>,

@@ -19,7 +19,7 @@ pub struct Identity {
     pub published_key_files: Many<Text>,
     /// The `iss` claim. Default: sidegate.
     pub issuer: Option<Text>,
-    /// The `aud` claim. Default: upstream.
+    /// The `aud` claim. Default: the name of an entry of `upstreams`, else upstream.
     pub audience: Option<Text>,
     /// How long a signed identity lives. Default: 60s.
     pub ttl: Option<Spanned<Interval>>,

@@ -35,6 +35,8 @@ pub struct Upstream {
     pub hosts: Many<Text>,
     /// The Host header that the app sees: `keep` (default), `upstream`, or a name.
     pub host_header: Option<Text>,
+    /// The `aud` of the identities that this app gets. Default: `identity.audience`.
+    pub audience: Option<Text>,
     /// Speak HTTP/2 to the app, as gRPC needs. Default: false.
     #[serde(default)]
     pub http2: bool,

@@ -8,6 +8,8 @@ use crate::config::suggest;
 use crate::config::yaml::Origin;
 use crate::policy::{AuthenticatorId, ClaimPath, same_header};
 
+pub(super) const DEFAULT_AUDIENCE: &str = "upstream";
+
 #[derive(Clone, Debug)]
 pub struct IdentitySettings {
     pub header: HeaderName,
@@ -15,6 +17,7 @@ pub struct IdentitySettings {
     pub key: Option<Material>,
     pub published_keys: Vec<Material>,
     pub issuer: String,
+    /// For a request that a front proxy forwards. Each upstream has its own.
     pub audience: String,
     pub ttl: Duration,
     pub claims: PassedClaims,
@@ -88,7 +91,7 @@ impl Reader<'_, '_> {
             audience: written
                 .audience
                 .as_ref()
-                .map_or("upstream".to_owned(), |text| self.found.text(text)),
+                .map_or(DEFAULT_AUDIENCE.to_owned(), |text| self.found.text(text)),
             ttl: self.found.interval(
                 written.ttl.as_ref(),
                 Duration::from_secs(60),

@@ -72,6 +72,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The route's upstream, else the host's, else the default.
+    pub fn upstream(&self, route: Option<RouteId>, host: &str) -> Option<UpstreamId> {
+        self.route(route).upstream.or_else(|| self.upstreams.for_host(host))
+    }
+
     pub fn route(&self, id: Option<RouteId>) -> &RouteSettings {
         id.and_then(|id| self.routes.get(id.0)).unwrap_or(&self.unrouted)
     }

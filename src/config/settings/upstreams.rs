@@ -5,13 +5,14 @@ use std::time::Duration;
 use http::HeaderValue;
 use url::Url;
 
+use super::identity::DEFAULT_AUDIENCE;
 use super::{Address, Material, Reader, TlsIdentity};
 use crate::config::Span;
 use crate::config::file::{self, PolicyFile, Text};
 use crate::policy::HostPattern;
 
 /// A position in [`Upstreams::all`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct UpstreamId(pub usize);
 
 #[derive(Debug, Default)]
@@ -46,6 +47,8 @@ pub struct UpstreamSettings {
     pub tls: Option<UpstreamTls>,
     pub host: HostHeader,
     pub http2: bool,
+    /// The `aud` of the identities that it gets.
+    pub audience: String,
     pub connect_timeout: Duration,
     pub response_timeout: Duration,
     pub idle_timeout: Duration,
@@ -91,9 +94,14 @@ impl Reader<'_, '_> {
         }
         let default = file.upstream.as_ref().map(|_| UpstreamId(file.upstreams.len()));
         let mut upstreams = Upstreams { default, ..Upstreams::default() };
-        for (position, written) in file.upstreams.values().chain(&file.upstream).enumerate() {
+        let named = file.upstreams.iter().map(|(name, written)| (name.as_str(), written));
+        let unnamed = file.upstream.iter().map(|written| (DEFAULT_AUDIENCE, written));
+        for (position, (name, written)) in named.chain(unnamed).enumerate() {
             let written = written.long();
-            upstreams.all.extend(self.upstream(&written));
+            // Its own by default, so that one app cannot replay an identity to another.
+            let audience = written.audience.as_ref().or(file.identity.audience.as_ref());
+            let audience = audience.map_or(name.to_owned(), |text| self.found.text(text));
+            upstreams.all.extend(self.upstream(&written, audience));
             for host in written.hosts.iter() {
                 match self.found.accept(
                     host.span,
@@ -119,7 +127,7 @@ impl Reader<'_, '_> {
         upstreams
     }
 
-    fn upstream(&mut self, written: &file::Upstream) -> Option<UpstreamSettings> {
+    fn upstream(&mut self, written: &file::Upstream, audience: String) -> Option<UpstreamSettings> {
         let connect_timeout = self.found.timeout(written.connect_timeout.as_ref(), 5);
         let response_timeout = self.found.timeout(written.response_timeout.as_ref(), 60);
         let idle_timeout = self.found.timeout(written.idle_timeout.as_ref(), 4);
@@ -141,6 +149,7 @@ impl Reader<'_, '_> {
         Some(UpstreamSettings {
             host: self.host_header(written.host_header.as_ref(), &authority)?,
             http2: written.http2,
+            audience,
             max_idle: written.max_idle_connections.map_or(256, usize::from),
             target,
             authority,

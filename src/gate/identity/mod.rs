@@ -19,16 +19,18 @@ pub use key::SigningKey;
 use self::public_key::PublicKey;
 use crate::authn::{SignedIdentity as Signed, Verified};
 use crate::config::file::SigningAlgorithm;
-use crate::config::{Diagnostic, IdentitySettings, PassedClaims, Settings};
+use crate::config::{Diagnostic, IdentitySettings, PassedClaims, Settings, UpstreamId};
 use crate::policy::{Claims, Denial, Policy, Principal, RoleSet, Timestamp};
 
 pub type IdentityHeaders = Arc<[(HeaderName, HeaderValue)]>;
 
 pub struct IdentitySigner {
     settings: IdentitySettings,
+    /// Each upstream's.
+    audiences: Vec<String>,
     key: Arc<SigningKey>,
     published: Bytes,
-    /// A caller's further identities: those for other tenants or verdicts than its first.
+    /// A caller's further identities: those for other tenants, verdicts or upstreams than its first.
     cache: Cache<Subject<String>, Arc<Signed>, foldhash::fast::RandomState>,
 }
 
@@ -36,6 +38,7 @@ pub struct IdentitySigner {
 #[derive(PartialEq, Eq, Hash)]
 struct Subject<Text> {
     caller: u64,
+    upstream: Option<UpstreamId>,
     roles: RoleSet,
     tenant: Option<Text>,
     verdict: Option<Text>,
@@ -43,8 +46,8 @@ struct Subject<Text> {
 
 impl Equivalent<Subject<String>> for Subject<&str> {
     fn equivalent(&self, stored: &Subject<String>) -> bool {
-        (self.caller, self.roles, self.tenant, self.verdict)
-            == (stored.caller, stored.roles, stored.tenant.as_deref(), stored.verdict.as_deref())
+        (self.caller, self.upstream, self.roles) == (stored.caller, stored.upstream, stored.roles)
+            && (self.tenant, self.verdict) == (stored.tenant.as_deref(), stored.verdict.as_deref())
     }
 }
 
@@ -98,6 +101,7 @@ impl IdentitySigner {
             .build_with_hasher(foldhash::fast::RandomState::default());
         Ok(Self {
             settings: identity.clone(),
+            audiences: settings.upstreams.all.iter().map(|one| one.audience.clone()).collect(),
             key,
             published: json!({ "keys": keys }).to_string().into(),
             cache,
@@ -138,19 +142,21 @@ impl IdentitySigner {
         verified: &Verified,
         principal: &Principal<'_>,
         verdict: Option<&str>,
+        upstream: Option<UpstreamId>,
         now: Timestamp,
     ) -> Result<IdentityHeaders, Denial> {
         let (caller, roles, tenant) =
             (verified.serial, principal.roles, principal.tenant.as_deref());
         let sign = || {
-            self.sign(policy, principal, verdict, now)
+            self.sign(policy, principal, verdict, upstream, now)
                 .ok_or_else(|| Denial::cannot_tell("the identity cannot be signed"))
         };
         let mut first = verified.identity.lock().unwrap_or_else(PoisonError::into_inner);
         match first.as_ref().filter(|signed| has_half_its_life_left(signed, now)) {
             Some(signed)
-                if (signed.roles, signed.tenant.as_deref(), signed.verdict.as_deref())
-                    == (roles, tenant, verdict) =>
+                if (signed.upstream, signed.roles) == (upstream, roles)
+                    && (signed.tenant.as_deref(), signed.verdict.as_deref())
+                        == (tenant, verdict) =>
             {
                 return Ok(Arc::clone(&signed.headers));
             }
@@ -159,7 +165,7 @@ impl IdentitySigner {
         }
         if let Some(signed) = self
             .cache
-            .get(&Subject { caller, roles, tenant, verdict })
+            .get(&Subject { caller, upstream, roles, tenant, verdict })
             .filter(|signed| has_half_its_life_left(signed, now))
         {
             return Ok(Arc::clone(&signed.headers));
@@ -168,6 +174,7 @@ impl IdentitySigner {
         self.cache.insert(
             Subject {
                 caller,
+                upstream,
                 roles,
                 tenant: tenant.map(Into::into),
                 verdict: verdict.map(Into::into),
@@ -177,18 +184,22 @@ impl IdentitySigner {
         Ok(Arc::clone(&signed.headers))
     }
 
+    #[inline(never)]
     fn sign(
         &self,
         policy: &Policy,
         principal: &Principal<'_>,
         verdict: Option<&str>,
+        upstream: Option<UpstreamId>,
         now: Timestamp,
     ) -> Option<Signed> {
         let caller = principal.caller;
         let expires_at = now.plus(self.settings.ttl).min(caller.expires_at);
         let claims = IdentityClaims {
             iss: &self.settings.issuer,
-            aud: &self.settings.audience,
+            aud: upstream
+                .and_then(|id| self.audiences.get(id.0))
+                .unwrap_or(&self.settings.audience),
             sub: &caller.subject,
             iat: now.0,
             exp: expires_at.0,
@@ -205,6 +216,7 @@ impl IdentitySigner {
         let headers = std::iter::once((self.settings.header.clone(), token)).chain(plain).collect();
         let (tenant, verdict) = (claims.tenant.map(Into::into), verdict.map(Into::into));
         Some(Signed {
+            upstream,
             roles: principal.roles,
             tenant,
             verdict,

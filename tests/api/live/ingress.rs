@@ -31,6 +31,38 @@ routes: [{{path: /**, public: true}}, {{path: /wild, public: true, upstream: wil
 }
 
 #[tokio::test]
+async fn each_upstream_gets_identities_with_its_own_audience() {
+    let app = App::answering(|_| respond(200, "{}")).await;
+    let upstreams = format!(
+        "upstreams:
+  billing: {0}
+  shop: {{url: '{0}', hosts: [shop.example.com]}}
+  mail: {{url: '{0}', audience: post}}
+routes:
+  - {{path: /**, authenticated: true}}
+  - {{path: /billing, authenticated: true, upstream: billing, resource: {{lookup: /looked}}}}
+  - {{path: /mail, authenticated: true, upstream: mail}}",
+        app.url()
+    );
+    let requests = [("a", "/"), ("a", "/billing"), ("shop.example.com", "/"), ("a", "/mail")];
+    for (identity, expected) in [
+        ("{}", ["upstream", "billing", "billing", "shop", "post"]),
+        ("{audience: all}", ["all", "all", "all", "all", "post"]),
+    ] {
+        let gate = Gate::before(&app, &rules(&format!("identity: {identity}\n{upstreams}"))).await;
+        let token = alice();
+        for _first_signed_then_cached in 0..2 {
+            let earlier = app.seen().len();
+            for (host, path) in requests {
+                assert_eq!(gate.get(path).header("host", host).bearer(&token).await.status, 200);
+            }
+            let seen = app.seen().into_iter().skip(earlier);
+            assert_eq!(seen.map(|one| one.identity()["aud"].clone()).collect::<Vec<_>>(), expected);
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_prefix_is_stripped_by_whole_segments_and_named_in_a_header() {
     let app = App::start().await;
     let routes = "routes:

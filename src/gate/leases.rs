@@ -1,0 +1,79 @@
+//! What the upstream's success does to a lease: it starts, renews or ends it.
+
+use std::collections::BTreeMap;
+use std::time::SystemTime;
+
+use super::Gate;
+use crate::authn::Verified;
+use crate::authority::{LeaseAnswer, LeaseDesk};
+use crate::config::file::LeaseAction;
+use crate::policy::{Denial, Permit, Route, Routed};
+
+/// An allowed request on a route that starts, renews or ends a lease.
+pub struct LeaseChange<'a> {
+    gate: &'a Gate,
+    action: LeaseAction,
+    binding: BTreeMap<String, String>,
+    desk: LeaseDesk<'a>,
+}
+
+impl Gate {
+    /// Of either route, since the app may ignore letter case.
+    pub fn lease_action<'a>(&self, routed: &Routed<'a>) -> Option<(LeaseAction, &'a Route)> {
+        routed.routes().find_map(|route| Some((self.settings.route(Some(route.id)).lease?, route)))
+    }
+
+    /// `None` on a route that changes no lease.
+    pub fn lease_change<'a>(
+        &'a self,
+        routed: &Routed<'_>,
+        permit: &'a Permit<'a>,
+        verified: Option<&'a Verified>,
+    ) -> Result<Option<LeaseChange<'a>>, Denial> {
+        let Some((action, route)) =
+            self.lease_action(routed).filter(|(action, _)| *action != LeaseAction::Use)
+        else {
+            return Ok(None);
+        };
+        let desk =
+            || LeaseDesk::new(self.authenticators.stored.as_ref()?, verified?, permit.principal()?);
+        let desk = desk().ok_or_else(|| Denial::cannot_tell("leases are not set up"))?;
+        Ok(Some(LeaseChange { gate: self, action, binding: self.binding(routed, route), desk }))
+    }
+
+    /// This request's values for the parameters of the route that starts leases.
+    fn binding(&self, routed: &Routed<'_>, route: &Route) -> BTreeMap<String, String> {
+        let starts_leases =
+            |one: &&Route| self.settings.route(Some(one.id)).lease == Some(LeaseAction::Start);
+        let start = self.policy.router.routes().iter().find(starts_leases);
+        let names =
+            start.into_iter().flat_map(|start| start.path.parameters()).map(|(_, name)| name);
+        names
+            .filter_map(|name| {
+                Some((name.to_owned(), routed.segment(route.path.position_of(name)?)?.to_owned()))
+            })
+            .collect()
+    }
+}
+
+impl LeaseChange<'_> {
+    pub fn is_an_end(&self) -> bool {
+        matches!(self.action, LeaseAction::End | LeaseAction::Cancel)
+    }
+
+    pub async fn end(self) -> Result<(), Denial> {
+        self.desk.end(self.binding, SystemTime::now().into()).await
+    }
+
+    /// Starts or renews the lease, and returns the upstream's JSON answer with the lease in it.
+    pub async fn grant(self, answer: &[u8]) -> Result<Vec<u8>, Denial> {
+        let (mut answer, now) = (LeaseAnswer::parse(answer)?, SystemTime::now().into());
+        match self.action {
+            LeaseAction::Start => {
+                self.desk.start(&self.gate.policy, self.binding, &mut answer, now).await?
+            }
+            _ => self.desk.renew(&mut answer, now).await?,
+        }
+        Ok(answer.to_json())
+    }
+}
