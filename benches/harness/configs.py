@@ -92,7 +92,7 @@ def nginx_with(site: Site, connections: int, server: str) -> list[str]:
         http {{
             access_log off; client_max_body_size 0; proxy_http_version 1.1; {KEEP_ALIVE}
             {" ".join(f"{kind}_temp_path spool;" for kind in kinds)}
-            upstream app {{ server {LOOPBACK}:{site.upstream_port}; keepalive 128; {KEEP_ALIVE} }}
+            upstream app {{ server {LOOPBACK}:{site.upstream_port}; keepalive 512; {KEEP_ALIVE} }}
             server {{ {server} }}
         }}"""
     return ["nginx", "-e", "stderr", "-p", str(site.folder), "-c", site.write("conf", config)]

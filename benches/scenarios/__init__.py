@@ -5,7 +5,7 @@ from collections.abc import Callable
 from harness.bench import Bench
 from harness.results import Table
 
-from .against_peers import body, http2, idle, latency, peers, tls
+from .against_peers import body, crowd, http2, idle, latency, peers, tls
 from .api_keys import keys
 from .pressure import junk, soak, tokens
 from .scaling import check, logging, routes, startup, workers
@@ -13,7 +13,7 @@ from .scaling import check, logging, routes, startup, workers
 SCENARIOS: dict[str, Callable[[Bench], Table]] = {
     scenario.__name__: scenario
     for scenario in (
-        *(peers, tls, http2, body, latency, idle),
+        *(peers, crowd, tls, http2, body, latency, idle),
         *(routes, logging, workers, startup, check),
         *(tokens, junk, keys, soak),
     )

@@ -15,6 +15,7 @@ from harness.results import SIDEGATE, Figures, Table, summarize
 
 RATIOS = [(SIDEGATE, peer) for peer in PEERS]
 IDLE_CONNECTIONS = 10_000
+BUSY_CONNECTIONS = 400
 
 
 def peers(bench: Bench) -> Table:
@@ -37,6 +38,17 @@ def peers(bench: Bench) -> Table:
     )
     rules = f"Sidegate has {Setup().routes:,} routes, HAProxy and Envoy one rule, nginx none."
     return compare(bench, Setup(), measure, f"{note} {load.CONNECTIONS} connections. {rules}")
+
+
+def crowd(bench: Bench) -> Table:
+    """Warm requests on 400 busy connections."""
+
+    def measure(target: Target) -> Figures:
+        seconds = bench.effort.seconds
+        report = load.timed(target, bench.warm, seconds, connections=BUSY_CONNECTIONS)
+        return {**report.cost(), "p99 µs": report.p99_us}
+
+    return compare(bench, Setup(), measure, f"{BUSY_CONNECTIONS} connections, warm tokens.")
 
 
 def tls(bench: Bench) -> Table:

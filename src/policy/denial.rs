@@ -112,6 +112,8 @@ pub struct Details {
 }
 
 impl Denial {
+    /// Marked cold, so that the compiler lays the allowed path out in one piece.
+    #[cold]
     pub fn new(code: Code, message: impl Into<Cow<'static, str>>) -> Self {
         Self(Box::new(Explanation {
             code,
@@ -126,10 +128,12 @@ impl Denial {
         }))
     }
 
+    #[cold]
     pub fn invalid_request(message: impl Into<Cow<'static, str>>) -> Self {
         Self::new(Code::InvalidRequest, message)
     }
 
+    #[cold]
     pub fn no_credential() -> Self {
         let mut denial = Self::new(Code::Unauthorized, "this route needs a credential");
         denial.details.lacks_credential = true;
@@ -137,18 +141,22 @@ impl Denial {
     }
 
     /// The caller learns only that it failed: which check did is a hint to a forger.
+    #[cold]
     pub fn bad_credential(reason: impl Into<String>) -> Self {
         Self::new(Code::Unauthorized, "the credential is not valid").because(reason)
     }
 
+    #[cold]
     pub fn expired() -> Self {
         Self::new(Code::TokenExpired, "the credential has expired")
     }
 
+    #[cold]
     pub fn revoked() -> Self {
         Self::new(Code::TokenRevoked, "the credential has been revoked")
     }
 
+    #[cold]
     pub fn cannot_tell(reason: impl Into<String>) -> Self {
         Self::new(Code::AuthUnavailable, "access cannot be checked right now").because(reason)
     }

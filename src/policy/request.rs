@@ -109,8 +109,8 @@ impl<'a> Request<'a> {
 }
 
 /// Whether CGI-style servers, which turn punctuation into `_`, would take two names for one.
-pub fn same_header(one: &HeaderName, other: &HeaderName) -> bool {
-    let (one, other) = (one.as_str().as_bytes(), other.as_str().as_bytes());
+pub fn same_header(one: impl AsRef<[u8]>, other: impl AsRef<[u8]>) -> bool {
+    let (one, other) = (one.as_ref(), other.as_ref());
     one.len() == other.len()
         && one
             .iter()

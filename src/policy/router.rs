@@ -169,7 +169,8 @@ impl Owners {
 
     /// Those that take `host`, the most specific first.
     fn of(&self, host: &str) -> impl Iterator<Item = &Owner> {
-        let parent = host.split_once('.').filter(|(label, _)| !label.is_empty());
+        let parent = (!self.subdomain.is_empty()).then(|| host.split_once('.')).flatten();
+        let parent = parent.filter(|(label, _)| !label.is_empty());
         let subdomain = parent.and_then(|(_, parent)| self.subdomain.get(parent));
         [self.exact.get(host), subdomain, self.any_host.as_ref()]
             .into_iter()

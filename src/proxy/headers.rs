@@ -46,8 +46,6 @@ pub struct OwnedHeaders {
     tenant: Vec<HeaderName>,
     /// Whether the authority is on, and so has cookies that the app must neither see nor set.
     pub(super) has_cookies: bool,
-    fixed: Vec<HeaderName>,
-    provenance: Vec<HeaderName>,
 }
 
 impl OwnedHeaders {
@@ -56,28 +54,28 @@ impl OwnedHeaders {
         let mut of_policy = policy.tenant_headers();
         of_policy.push(identity.header.clone());
         of_policy.extend(identity.headers.iter().map(|(name, _)| name.clone()));
-        let named = |names: &[&'static str]| {
-            names.iter().map(|name| HeaderName::from_static(name)).collect::<Vec<_>>()
-        };
         Self {
             of_policy,
             tenant: policy.tenant_headers(),
             has_cookies: settings.authority.is_some(),
-            fixed: [named(OVERRIDES), named(PER_HOP)].concat(),
-            provenance: named(PROVENANCE),
         }
     }
 
     /// Whether a header from the client goes on to the upstream.
     pub(super) fn passes(&self, name: &HeaderName, is_from_trusted_peer: bool) -> bool {
-        let is_among = |names: &[HeaderName]| names.iter().any(|owned| same_header(owned, name));
-        if is_among(&self.fixed) || is_among(&self.of_policy) || has_prefix(name, "x-sidegate-") {
+        let name = name.as_str();
+        let is_among = |names: &[&str]| names.iter().any(|owned| same_header(owned, name));
+        if is_among(PER_HOP)
+            || is_among(OVERRIDES)
+            || self.of_policy.iter().any(|owned| same_header(owned, name))
+            || has_prefix(name, "x-sidegate-")
+        {
             return false;
         }
-        if has_prefix(name, "x-forwarded-") || is_among(&self.provenance) {
+        if has_prefix(name, "x-forwarded-") || is_among(PROVENANCE) {
             // A front proxy overwrites the usual spelling only; any other came from its client.
             return is_from_trusted_peer
-                && name.as_str().bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+                && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
         }
         true
     }
@@ -96,9 +94,8 @@ impl OwnedHeaders {
     pub fn is_disguised(&self, name: &HeaderName) -> bool {
         let is_look_alike = !self.of_policy.contains(name)
             && (self.of_policy.iter().any(|own| same_header(own, name))
-                || has_prefix(name, "x-sidegate-"));
-        is_look_alike
-            || OVERRIDES.iter().any(|known| same_header(&HeaderName::from_static(known), name))
+                || has_prefix(name.as_str(), "x-sidegate-"));
+        is_look_alike || OVERRIDES.iter().any(|known| same_header(known, name))
     }
 
     pub(super) fn remove_from_trailers(&self, trailers: &mut HeaderMap) {
@@ -112,18 +109,18 @@ impl OwnedHeaders {
     /// Runs before the decision, so that no condition relies on a header that the app will not get.
     pub fn remove_named_by_connection(&self, headers: &mut HeaderMap) {
         for name in named_by_connection(headers) {
-            if !self.fixed.contains(&name) && !self.of_policy.contains(&name) {
+            let is_fixed = PER_HOP.iter().chain(OVERRIDES).any(|fixed| name == *fixed);
+            if !is_fixed && !self.of_policy.contains(&name) {
                 headers.remove(name);
             }
         }
     }
 }
 
-fn has_prefix(name: &HeaderName, prefix: &str) -> bool {
-    let name = name.as_str().as_bytes();
+fn has_prefix(name: &str, prefix: &str) -> bool {
     name.len() > prefix.len()
-        && prefix.bytes().zip(name).all(|(wanted, found)| {
-            wanted == *found || (wanted == b'-' && !found.is_ascii_alphanumeric())
+        && prefix.bytes().zip(name.bytes()).all(|(wanted, found)| {
+            wanted == found || (wanted == b'-' && !found.is_ascii_alphanumeric())
         })
 }
 

@@ -70,6 +70,10 @@ impl Activity {
         }
     }
 
+    pub fn is_between_requests(&self) -> bool {
+        self.lock().requests == 0
+    }
+
     pub fn deadline(&self, limits: &Limits) -> Option<Deadline> {
         let state = self.lock();
         let slow_writer = state.head_since.map(|since| since + limits.header_timeout);

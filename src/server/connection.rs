@@ -1,10 +1,8 @@
-//! One client connection: TLS, the choice of protocol, and its time limits.
+//! One client connection: TLS and the choice of protocol.
 
-use std::future::poll_fn;
 use std::io;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::rc::Rc;
-use std::task::Poll;
 
 use bytes::Bytes;
 use http::Request;
@@ -13,15 +11,16 @@ use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::AsyncReadExt;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
-use super::activity::{Activity, Deadline, Watched};
+use super::activity::{Activity, Watched};
 use super::listener::Accepted;
 use super::service;
+use super::supervisor::Supervisor;
 use super::worker::{Slot, Worker};
-use crate::authn::ClientCertificate;
 use crate::config::Limits;
+use crate::gate::ClientCertificate;
 use crate::proxy::{HTTP1_BUFFER_BYTES, LocalExecutor, Peer, Transport};
 
 /// How an HTTP/2 connection begins, as far as is needed to tell it from any HTTP/1 request.
@@ -59,7 +58,8 @@ pub(super) async fn serve(worker: Rc<Worker>, accepted: Accepted, slot: Slot) {
         let in_flight = activity.begin_request(!is_http2 && !request.body().is_end_stream());
         service::handle(Rc::clone(&connection), in_flight, request)
     });
-    let supervisor = Supervisor { worker: &worker, activity: &activity, limits };
+    let supervisor =
+        Supervisor { worker: &worker, activity: &activity, limits, takes_turns: !is_http2 };
     if is_http2 {
         let mut builder = http2::Builder::new(LocalExecutor);
         builder
@@ -122,65 +122,4 @@ async fn open(accepted: Accepted, tls: Option<TlsAcceptor>, limits: &Limits) -> 
         patience = limits.header_timeout / HTTP2_PREFACE.len() as u32;
     }
     Ok(Opened { stream, peeked: peeked.into(), peer, certificate })
-}
-
-struct Supervisor<'a> {
-    worker: &'a Worker,
-    activity: &'a Activity,
-    limits: Limits,
-}
-
-impl Supervisor<'_> {
-    /// Drives `serving` until it ends or breaks a time limit.
-    async fn run<C: Future>(&self, mut serving: Pin<&mut C>, close_politely: impl Fn(Pin<&mut C>)) {
-        let mut is_draining = self.worker.is_draining.clone();
-        let mut drain = pin!(is_draining.wait_for(|is_draining| *is_draining));
-        let mut timer = pin!(sleep_until(Instant::now() + self.limits.header_timeout));
-        let mut is_closing = false;
-        poll_fn(|cx| {
-            loop {
-                if serving.as_mut().poll(cx).is_ready() {
-                    return Poll::Ready(());
-                }
-                let expired = self.poll_deadline(timer.as_mut(), is_closing, cx);
-                if matches!(expired, Poll::Ready(Deadline::Stalled(_))) {
-                    return Poll::Ready(());
-                }
-                if is_closing || (expired.is_pending() && drain.as_mut().poll(cx).is_pending()) {
-                    return Poll::Pending;
-                }
-                is_closing = true;
-                close_politely(serving.as_mut());
-            }
-        })
-        .await;
-    }
-
-    /// The timer is moved only when it fires or must fire sooner, which a busy connection rarely needs.
-    fn poll_deadline(
-        &self,
-        mut timer: Pin<&mut tokio::time::Sleep>,
-        is_closing: bool,
-        cx: &mut std::task::Context<'_>,
-    ) -> Poll<Deadline> {
-        let deadline = match self.activity.deadline(&self.limits) {
-            // The client has not taken the hint to leave.
-            Some(Deadline::Idle(at)) if is_closing => {
-                Some(Deadline::Stalled(at + self.limits.header_timeout))
-            }
-            other => other,
-        };
-        let due = deadline.as_ref().map(|(Deadline::Idle(at) | Deadline::Stalled(at))| *at);
-        if let Some(due) = due.filter(|due| *due < timer.deadline()) {
-            timer.as_mut().reset(due);
-        }
-        while timer.as_mut().poll(cx).is_ready() {
-            let now = Instant::now();
-            if due.is_some_and(|due| due <= now) {
-                return deadline.map_or(Poll::Pending, Poll::Ready);
-            }
-            timer.as_mut().reset(due.unwrap_or(now + self.limits.idle_timeout));
-        }
-        Poll::Pending
-    }
 }

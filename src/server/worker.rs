@@ -8,9 +8,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use tokio::runtime::{Builder, LocalOptions};
 use tokio::sync::{mpsc, watch};
-use tokio::task::{LocalSet, spawn_local};
+use tokio::task::spawn_local;
 
+use super::intake::Intake;
 use super::listener::{Accepted, Listener};
 use super::{Shared, Snapshot, connection};
 use crate::gate::{Recorder, RequestIds};
@@ -47,11 +49,9 @@ impl Workers {
         for number in 0..count {
             let (inbox, connections) = mpsc::unbounded_channel();
             let (draining, is_draining) = watch::channel(false);
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
             let shared = Arc::clone(shared);
-            std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
-                let tasks = LocalSet::new();
-                tasks.block_on(&runtime, Worker::run(shared, connections, is_draining));
+            spawn_runtime(format!("worker-{number}"), || {
+                Worker::run(shared, connections, is_draining)
             })?;
             workers.inboxes.push(inbox);
             workers.draining.push(draining);
@@ -80,10 +80,29 @@ impl Workers {
     }
 }
 
+/// Returns once the thread has its runtime, which can be built nowhere else.
+fn spawn_runtime<F: Future<Output = ()>>(
+    name: String,
+    work: impl FnOnce() -> F + Send + 'static,
+) -> io::Result<()> {
+    let (report, built) = std::sync::mpsc::channel();
+    std::thread::Builder::new().name(name).spawn(move || {
+        match Builder::new_current_thread().enable_all().build_local(LocalOptions::default()) {
+            Ok(runtime) => {
+                drop(report);
+                runtime.block_on(work());
+            }
+            Err(error) => drop(report.send(error)),
+        }
+    })?;
+    built.recv().map_or(Ok(()), Err)
+}
+
 pub(super) struct Worker {
     shared: Arc<Shared>,
     current: RefCell<Rc<Local>>,
     pub request_ids: RequestIds,
+    pub intake: Intake,
     pub is_draining: watch::Receiver<bool>,
     /// Cloned by each shadow comparison under way.
     pub pending_comparisons: Rc<()>,
@@ -108,9 +127,12 @@ impl Worker {
             shared,
             current,
             request_ids: RequestIds::default(),
+            intake: Intake::default(),
             is_draining,
             pending_comparisons: Rc::new(()),
         });
+        let pacing = Rc::clone(&worker);
+        spawn_local(async move { pacing.intake.admit_in_turns().await });
         while let Some((accepted, slot)) = connections.recv().await {
             spawn_local(connection::serve(Rc::clone(&worker), accepted, slot));
         }
@@ -127,6 +149,7 @@ impl Worker {
 }
 
 impl Local {
+    #[cold]
     fn new(shared: &Shared, previous: Option<&Self>) -> Self {
         let snapshot = shared.snapshot.load_full();
         let pool = |upstream: &Arc<Upstream>| {

@@ -184,7 +184,7 @@ pub(super) fn refuse_reserved_header(
         "x-forwarded-proto",
         "x-request-id",
     ];
-    if RESERVED.iter().any(|reserved| same_header(&name, &HeaderName::from_static(reserved))) {
+    if RESERVED.iter().any(|reserved| same_header(&name, reserved)) {
         return found.fail(
             span,
             format!("the header `{name}` already has a meaning to the gate"),
