@@ -5,7 +5,9 @@ mod check;
 mod completions;
 mod demo;
 mod diff;
+mod examples;
 mod explain;
+mod health;
 mod import;
 mod init;
 mod keygen;
@@ -18,18 +20,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::config::Report;
 use crate::tools::write_new;
 
 /// Guards an HTTP API: verifies the caller, enforces a YAML policy, and hands the app a signed identity.
 #[derive(Parser)]
-#[command(
-    name = "sidegate",
-    version,
-    after_help = "Exit status: 0 fine, 1 a finding or a failure, 2 wrong usage."
-)]
+#[command(name = "sidegate", version)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -39,6 +37,8 @@ struct Cli {
 enum Command {
     /// Run the gate
     Serve(serve::Serve),
+    /// Ask a running gate whether it is ready, as a container's health check does
+    Health(health::Health),
     /// Run a gate, a sample app and an issuer on loopback, and print curl lines to try
     Demo(demo::Demo),
     /// Validate a policy without serving it
@@ -140,8 +140,11 @@ type Outcome = Result<(), Failure>;
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let arguments = examples::add_to(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&arguments).unwrap_or_else(|error| error.exit());
+    let outcome = match cli.command {
         Command::Serve(command) => command.run(),
+        Command::Health(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Test(command) => command.run(),
@@ -152,7 +155,6 @@ pub fn run() -> ExitCode {
         Command::Leases(command) => command.run(),
         Command::Tenants(command) => command.run(),
         Command::Revoke(command) => command.run(),
-
         Command::Members(command) => command.run(),
         Command::Clients(command) => command.run(),
         Command::Agents(command) => command.run(),

@@ -6,6 +6,7 @@ pub mod demo;
 pub mod diff;
 pub mod explain;
 mod files;
+pub mod health;
 pub mod init;
 mod lint;
 pub mod openapi;

@@ -2,6 +2,7 @@
 
 mod diff;
 mod explain;
+mod health;
 mod lints;
 mod openapi;
 mod policy_tests;

@@ -1,4 +1,4 @@
-//! `init`, `schema` and `completions`.
+//! `init`, `schema`, `completions`, `--help` and `--version`.
 
 use std::fs::read_to_string;
 
@@ -85,4 +85,19 @@ fn completions_know_the_commands_in_every_shell() {
         assert!(script.contains("keygen") && script.contains("base-path"), "{shell}");
     }
     assert_eq!(workspace.run(&["completions", "tcsh"]).status, 2);
+}
+
+#[test]
+fn help_shows_a_commands_own_examples_and_version_names_the_package() {
+    let workspace = Workspace::new();
+    let version = workspace.run(&["--version"]).stdout;
+    assert_eq!(version, concat!("sidegate ", env!("CARGO_PKG_VERSION"), "\n"));
+    assert!(workspace.run(&["--help"]).stdout.contains("Examples:\n  sidegate demo"));
+    let shows = |arguments: &[&str]| {
+        let help = workspace.run(arguments).stdout;
+        ["  sidegate keys create -", "  sidegate keys list -"].map(|example| help.contains(example))
+    };
+    assert_eq!(shows(&["keys", "--help"]), [true, true]);
+    assert_eq!(shows(&["keys", "list", "--help"]), [false, true]);
+    assert_eq!(shows(&["keygen", "--help"]), [false, false]);
 }

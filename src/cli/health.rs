@@ -1,0 +1,45 @@
+use std::time::Duration;
+
+use clap::Args;
+
+use super::{Failure, Outcome, PolicyPath, block_on, print, print_json};
+use crate::config::yaml::Interval;
+use crate::tools::health::{Probe, Question};
+
+#[derive(Args)]
+pub struct Health {
+    #[command(flatten)]
+    policy: PolicyPath,
+    /// Ask `http://HOST:PORT`, `http://HOST:PORT/PATH` or `unix:PATH`, and read no policy
+    #[arg(conflicts_with = "path")]
+    url: Option<String>,
+    /// Ask whether the gate runs (/healthz), not whether it is ready (/readyz)
+    #[arg(long)]
+    live: bool,
+    /// How long to wait for the answer
+    #[arg(long, value_name = "TIME", default_value = "3s", value_parser = timeout)]
+    timeout: Duration,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn timeout(text: &str) -> Result<Duration, &'static str> {
+    Interval::parse(text).filter(|time| !time.is_zero()).ok_or("write it like 500ms or 3s")
+}
+
+impl Health {
+    pub fn run(self) -> Outcome {
+        let question = if self.live { Question::Live } else { Question::Ready };
+        let probe = match &self.url {
+            Some(url) => {
+                Probe::from_url(url, question).map_err(|fault| Failure::Usage(fault.to_owned()))?
+            }
+            None => Probe::from_policy(&self.policy.path, question)
+                .map_err(|report| Failure::invalid(report, self.json))?,
+        };
+        let found = block_on(probe.run(self.timeout))?;
+        if self.json { print_json(&found) } else { print(&found) }?;
+        if found.healthy { Ok(()) } else { Err(Failure::Finding) }
+    }
+}
