@@ -1,5 +1,6 @@
 //! The commands for policy authors.
 
+mod deployments;
 mod diff;
 mod explain;
 mod health;
