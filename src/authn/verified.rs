@@ -114,6 +114,11 @@ impl Verified {
         self.basis.stored.as_deref()
     }
 
+    /// A static token or a client certificate cannot: only a change to the policy ends it.
+    pub fn can_be_revoked(&self) -> bool {
+        self.revocable.is_some() || self.stored().is_some()
+    }
+
     /// Stands for the `jti` of another issuer's token, whose claims may not have been kept.
     pub fn token_id(&self) -> Option<Digest> {
         self.revocable.as_ref()?.token_id.map(|(_, digest)| digest)

@@ -83,6 +83,7 @@ impl<'a> LeaseDesk<'a> {
                 binding,
                 renewable_until: Some(renewable_until.0),
                 starter_jti: self.verified.token_id().map(Digest::to_hex),
+                starter_is_irrevocable: !self.verified.can_be_revoked(),
                 ..Details::default()
             },
             parent_id: self.verified.stored().map(|owner| owner.record.id.clone()),

@@ -134,6 +134,9 @@ pub struct Details {
     /// The digest of the `jti` of the token that started a lease.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub starter_jti: Option<String>,
+    /// A static token or a certificate started this lease, and no revocation names those.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub starter_is_irrevocable: bool,
     /// How many credentials lie between this one and the secret that it descends from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub depth: Option<u8>,

@@ -98,7 +98,9 @@ impl Writing {
                 RevokedClaim::TokenId => lease.details.starter_jti.as_ref() == Some(&digest),
                 RevokedClaim::Subject => lease.subject == *value,
             };
-            if is_named && authenticator.as_ref().is_none_or(|name| *name == lease.name) {
+            let is_covered = !lease.details.starter_is_irrevocable
+                && authenticator.as_ref().is_none_or(|name| *name == lease.name);
+            if is_named && is_covered {
                 self.end_with_descendants(&lease.id, now, State::Revoked).await?;
             }
         }

@@ -35,6 +35,16 @@ async fn a_lease_does_not_make_a_subject_that_two_could_claim_an_owner() {
 }
 
 #[tokio::test]
+async fn revoking_an_issuers_subject_ends_its_leases_and_not_those_of_a_static_namesake() {
+    let app = Script::new(json!({})).app().await;
+    let gate = gate_with(&app, "").await;
+    let (kept, ended) = (start(&gate, "/1", "t").await, start(&gate, "/2", &jwt(json!({}))).await);
+    cli(&gate.workspace, "revoke --subject alice");
+    becomes("token_revoked", async || using(&gate, "/2/own/bob", &ended).await).await;
+    assert_eq!(using(&gate, "/1/log", &kept).await, "allow");
+}
+
+#[tokio::test]
 async fn the_leases_of_namesakes_have_their_own_rate_limits_and_the_app_can_tell_them_apart() {
     let app = Script::new(json!({})).app().await;
     let gate = gate_with(&app, "").await;
