@@ -75,6 +75,12 @@ impl PathPattern {
         &self.segments
     }
 
+    pub fn has_in_literal(&self, letter: char) -> bool {
+        self.segments()
+            .iter()
+            .any(|one| matches!(one, Segment::Literal(text) if text.contains(letter)))
+    }
+
     pub fn takes_rest(&self) -> bool {
         self.takes_rest
     }

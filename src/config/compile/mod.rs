@@ -25,7 +25,13 @@ pub(super) fn policy(file: &PolicyFile, found: &mut Findings<'_>) -> Policy {
         tenancy: tenancy(&file.tenancy, &roles, found),
         paths: path_options(&file.paths),
         lease_starters: leases::starters(file, &authenticators),
-        router: routes::router(&file.routes, &roles, &authenticators, found),
+        router: routes::router(
+            &file.routes,
+            &roles,
+            &authenticators,
+            path_options(&file.paths),
+            found,
+        ),
         passed_preflights: file
             .cors
             .as_ref()

@@ -5,13 +5,15 @@ use crate::config::file;
 use crate::config::findings::Findings;
 use crate::config::yaml::Spanned;
 use crate::policy::{
-    Access, Authenticator, HostPattern, PathPattern, Roles, Route, RouteId, Router, Tie,
+    Access, Authenticator, HostPattern, PathOptions, PathPattern, Roles, Route, RouteId, Router,
+    Semicolons, Tie,
 };
 
 pub(super) fn router(
     file: &[Spanned<file::Route>],
     roles: &Roles,
     authenticators: &[Authenticator],
+    paths: PathOptions,
     found: &mut Findings<'_>,
 ) -> Router {
     let mut router = Router::default();
@@ -19,6 +21,14 @@ pub(super) fn router(
         let Some(route) = route(written, router.next_id(), roles, authenticators, found) else {
             continue;
         };
+        // The request that it was written for would be left to another route, perhaps a laxer one.
+        if paths.semicolons == Semicolons::Parameters && route.path.has_in_literal(';') {
+            found.error(
+                written.path.span,
+                "no request has this path: what follows a `;` takes no part in routing",
+                "leave that part out, or set `paths: {semicolons: literal}`",
+            );
+        }
         let Err(tie) = router.add(route) else {
             continue;
         };

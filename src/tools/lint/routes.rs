@@ -7,7 +7,7 @@ use crate::config::file::AUTHORITY;
 use crate::config::{Config, Diagnostic, Span};
 use crate::policy::{
     Access, Authenticator, AuthenticatorSet, Condition, Guard, Part, PermissionPattern,
-    PermissionTemplate, Policy, Requirements, RoleSet, Route, Segment, Semicolons, TenantSource,
+    PermissionTemplate, Policy, Requirements, RoleSet, Route, Semicolons, TenantSource,
 };
 
 const TENANT_WORDS: &[&str] =
@@ -146,19 +146,12 @@ fn ambiguous_subject(
 }
 
 fn why_nobody_passes(policy: &Policy, route: &Route) -> Option<(String, &'static str)> {
-    let has_in_literal = |letter| {
-        route
-            .path
-            .segments()
-            .iter()
-            .any(|segment| matches!(segment, Segment::Literal(text) if text.contains(letter)))
-    };
     match &route.access {
         Access::Closed => None,
-        _ if has_in_literal('/') && !route.encoded_slashes => {
+        _ if route.path.has_in_literal('/') && !route.encoded_slashes => {
             Some(("the path has an encoded slash".to_owned(), "add `encoded_slashes: true`"))
         }
-        _ if has_in_literal(';') && policy.paths.semicolons != Semicolons::Literal => {
+        _ if route.path.has_in_literal(';') && policy.paths.semicolons != Semicolons::Literal => {
             Some(("the path has a `;`".to_owned(), "set `paths: {semicolons: literal}`"))
         }
         Access::Public => None,

@@ -85,6 +85,20 @@ async fn semicolons_are_read_the_way_the_policy_says_the_app_reads_them() {
     }
 }
 
+#[test]
+fn a_route_that_would_lose_its_requests_to_another_is_refused() {
+    let policy = |reading| {
+        policy_with(&format!(
+            "paths: {{semicolons: {reading}}}\nroutes: [{{path: /a;b, deny: true}}]"
+        ))
+    };
+    assert_refused(&policy("parameters"), "no request has this path");
+    for reading in ["literal", "reject"] {
+        let checked = Workspace::with_policy(&policy(reading)).run(&["check"]);
+        assert_eq!(checked.status, 0, "{checked:?}");
+    }
+}
+
 #[tokio::test]
 async fn merged_slashes_are_merged_for_the_app_too() {
     let (app, gate) = start(&format!("paths: {{merge_slashes: true}}\n{OPEN}")).await;
