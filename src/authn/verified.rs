@@ -10,9 +10,10 @@ use super::stored::{StoredCredential, cut_off};
 use super::{ClientCertificate, StoredAuthenticators, jwt};
 use crate::config::UpstreamId;
 use crate::policy::{
-    AuthenticatorId, Caller, Claims, Denial, Grant, Holding, RoleSet, Timestamp, scalar_text,
+    AuthenticatorId, Caller, Claims, Denial, Grant, Holding, Policy, RoleSet, Timestamp,
+    scalar_text,
 };
-use crate::store::{Digest, Fingerprint, Kind, RevokedClaim, Store};
+use crate::store::{Digest, Fingerprint, Kind, RevokedClaim, Store, Warrant};
 
 /// A credential that an authenticator vouches for, before its claims are mapped.
 pub(super) struct Accepted {
@@ -37,8 +38,8 @@ pub(super) struct Basis {
 pub(super) struct Revocable {
     store: Arc<Store>,
     is_strict: bool,
-    /// With the digest of the `jti` itself.
-    token_id: Option<([Fingerprint; 2], Digest)>,
+    /// With the `jti` itself.
+    token_id: Option<([Fingerprint; 2], Box<str>)>,
     subject: [Fingerprint; 2],
     issued_at: Option<Timestamp>,
 }
@@ -75,9 +76,10 @@ impl Revocable {
         Self {
             store: Arc::clone(&stored.store),
             is_strict: stored.is_strict,
-            token_id: claims.get("jti").and_then(scalar_text).map(|id| {
-                (RevokedClaim::TokenId.fingerprints(authenticator, &id), Digest::of(&id))
-            }),
+            token_id: claims
+                .get("jti")
+                .and_then(scalar_text)
+                .map(|id| (RevokedClaim::TokenId.fingerprints(authenticator, &id), id.into())),
             subject: RevokedClaim::Subject.fingerprints(authenticator, &verified.caller.subject),
             issued_at: jwt::time(claims, "iat").ok().flatten().filter(|_| !is_exchanged),
         }
@@ -121,7 +123,32 @@ impl Verified {
 
     /// Stands for the `jti` of another issuer's token, whose claims may not have been kept.
     pub fn token_id(&self) -> Option<Digest> {
-        self.revocable.as_ref()?.token_id.map(|(_, digest)| digest)
+        self.jti().map(Digest::of)
+    }
+
+    fn jti(&self) -> Option<&str> {
+        self.revocable.as_ref()?.token_id.as_ref().map(|(_, id)| &**id)
+    }
+
+    /// What the store checks again before it changes anything for this caller.
+    pub fn warrant(&self, policy: &Policy) -> Option<Warrant> {
+        if let Some(stored) = self.stored() {
+            return Some(Warrant::from(&stored.record));
+        }
+        self.revocable.as_ref().map(|revocable| Warrant::Foreign {
+            authenticator: policy.via(&self.caller).to_owned(),
+            subject: self.caller.subject.clone(),
+            token_id: self.jti().map(str::to_owned),
+            issued_at: revocable.issued_at,
+        })
+    }
+
+    /// The authenticator whose subject this is: for a lease, that of its owner.
+    pub fn subject_source<'a>(&'a self, policy: &'a Policy) -> &'a str {
+        match self.stored().filter(|stored| stored.record.kind == Kind::Lease) {
+            Some(lease) => &lease.record.name,
+            None => policy.via(&self.caller),
+        }
     }
 
     /// A verdict dies with its token, with the key that signed it, and with a revocation.
@@ -142,7 +169,7 @@ impl Verified {
     pub fn check_unchanged(&self, now: Timestamp) -> Result<(), Denial> {
         self.check_live(now)?;
         let reads_memberships =
-            |stored: &&StoredCredential| matches!(stored.record.kind, Kind::Access | Kind::Session);
+            |stored: &&StoredCredential| stored.record.kind.follows_memberships();
         if self.stored().filter(reads_memberships).is_some_and(StoredCredential::has_changed) {
             return Err(Denial::cannot_tell("the caller's standing changed during the request"));
         }
@@ -186,6 +213,7 @@ impl Verified {
                 1024 + stored.record.details.limit.iter().flatten().map(json_size).sum::<usize>()
             })
             + 3 * caller.subject.len()
+            + self.jti().map_or(0, str::len)
             + caller.current_tenant.as_ref().map_or(0, String::len)
             + grants(&caller.global.grants)
             + caller.limit.as_deref().map_or(0, grants)

@@ -82,7 +82,8 @@ pub async fn create_authorization(
     let record = stored
         .store
         .change(|database| {
-            database.acting_for(Actor::in_request(&maker.caller.subject, None, "")).issue(new, now)
+            let actor = Actor::in_request(&maker.caller.subject, None, "");
+            database.acting_for(actor).relying_on(Some(parent.into())).issue(new, now)
         })
         .await
         .map_err(super::refusal::from_store)?;

@@ -43,6 +43,7 @@ pub(super) struct Desk<'a> {
     pub settings: &'a AuthoritySettings,
     store: &'a Store,
     deed: &'a mut Option<Deed>,
+    caller: &'a mut Option<Arc<Verified>>,
 }
 
 impl<'a> std::ops::Deref for Desk<'a> {
@@ -58,12 +59,13 @@ impl<'a> Desk<'a> {
         authority: &'a Authority,
         visit: Visit<'a>,
         deed: &'a mut Option<Deed>,
+        caller: &'a mut Option<Arc<Verified>>,
     ) -> Result<Self, Denial> {
         let store = visit
             .authenticators
             .store()
             .ok_or_else(|| Denial::cannot_tell("the authority has no store"))?;
-        Ok(Self { visit, authority, settings: &authority.settings, store, deed })
+        Ok(Self { visit, authority, settings: &authority.settings, store, deed, caller })
     }
 
     pub fn parameters(&self) -> Result<Parameters, Denial> {
@@ -87,7 +89,8 @@ impl<'a> Desk<'a> {
         });
     }
 
-    /// Changes the store in the name of the actor given to [`Self::begin`].
+    /// Changes the store in the name of the actor given to [`Self::begin`], and only while
+    /// whoever [`Self::caller`] found still stands.
     pub async fn change<T, F>(&self, work: impl FnOnce(Database) -> F) -> Result<T, Denial>
     where
         T: Send + 'static,
@@ -95,9 +98,10 @@ impl<'a> Desk<'a> {
     {
         let subject = self.deed.as_ref().and_then(|deed| deed.actor.as_deref());
         let actor = Actor::in_request(subject.unwrap_or(""), self.request.address, self.request_id);
+        let warrant = self.caller.as_ref().and_then(|caller| caller.warrant(self.policy));
         let _turn = self.turn().await?;
         self.store
-            .change(|database| work(database.acting_for(actor)))
+            .change(|database| work(database.acting_for(actor).relying_on(warrant)))
             .await
             .map_err(refusal::from_store)
     }
@@ -136,8 +140,8 @@ impl<'a> Desk<'a> {
 
     /// Whoever the `Authorization` header or the client certificate names, by an authenticator that `counts`.
     pub async fn caller(
-        &self,
-        counts: fn(&Authenticator) -> bool,
+        &mut self,
+        counts: impl Fn(&Authenticator) -> bool,
     ) -> Result<Arc<Verified>, Denial> {
         let presented = Presented {
             headers: self.request.headers,
@@ -156,6 +160,7 @@ impl<'a> Desk<'a> {
         if !admitted.contains(verified.caller.via) {
             return Err(Denial::bad_credential("this endpoint does not take such a credential"));
         }
+        *self.caller = Some(Arc::clone(&verified));
         verified.check_live(self.now).map(|()| verified)
     }
 }

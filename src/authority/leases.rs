@@ -89,22 +89,23 @@ impl<'a> LeaseDesk<'a> {
             parent_id: self.verified.stored().map(|owner| owner.record.id.clone()),
             ends_at: ends_at.min(renewable_until),
         };
-        let record =
-            self.store.change(|database| database.start_lease(new, now)).await.map_err(refusal)?;
-        // A revocation just before the write found no lease to end. By now the mirror has it.
-        if let Err(denial) = self.verified.check_unchanged(now) {
-            self.end(record.details.binding, now).await?;
-            return Err(denial);
-        }
+        let warrant = self.verified.warrant(policy);
+        let record = self
+            .store
+            .change(|database| database.relying_on(warrant).start_lease(new, now))
+            .await
+            .map_err(refusal)?;
         self.announce(&token, &record, answer);
         Ok(())
     }
 
-    pub async fn renew(&self, answer: &mut LeaseAnswer, now: Timestamp) -> Result<(), Denial> {
-        let ended = || Denial::new(Code::Forbidden, "the lease has ended");
+    pub async fn count_renewal(&self, now: Timestamp) -> Result<(), Denial> {
         let lease = &self.verified.stored().ok_or_else(ended)?.record;
-        limit_rows(self.store, "renewals", &lease.family, MAX_RENEWALS_PER_MINUTE, now).await?;
-        let id = lease.id.clone();
+        limit_rows(self.store, "renewals", &lease.family, MAX_RENEWALS_PER_MINUTE, now).await
+    }
+
+    pub async fn renew(&self, answer: &mut LeaseAnswer, now: Timestamp) -> Result<(), Denial> {
+        let id = self.verified.stored().ok_or_else(ended)?.record.id.clone();
         let (token, ends_at) = self.term(answer, now)?;
         let term =
             LeaseTerm { digest: Digest::of(&token), ends_at, overlap: self.settings.overlap };
@@ -117,6 +118,7 @@ impl<'a> LeaseDesk<'a> {
         Ok(())
     }
 
+    /// The upstream has ended the work, so the lease ends whatever has become of the caller.
     pub async fn end(
         &self,
         binding: BTreeMap<String, String>,
@@ -159,6 +161,10 @@ impl<'a> LeaseDesk<'a> {
         answer.set(&self.settings.token_field, token);
         answer.set(&self.settings.expiry_field, record.ends_at.0);
     }
+}
+
+fn ended() -> Denial {
+    Denial::new(Code::Forbidden, "the lease has ended")
 }
 
 fn refusal(error: StoreError) -> Denial {

@@ -12,6 +12,8 @@ pub mod principals;
 mod refusal;
 pub mod session;
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::{Method, Response};
 use tokio::sync::Semaphore;
@@ -25,6 +27,7 @@ pub use refusal::restyle_refusal;
 use self::ca::AgentCa;
 use self::desk::Desk;
 use self::limits::SpentLimits;
+use crate::authn::Verified;
 use crate::config::{AuthoritySettings, Diagnostic};
 use crate::policy::Denial;
 
@@ -56,14 +59,15 @@ impl Authority {
         path.starts_with(BASE) || path == METADATA
     }
 
-    /// `deed` learns what was done and for whom, for the audit stream.
+    /// `deed` learns what was done and for whom, and `caller` whose credential came, for the audit stream.
     pub async fn serve(
         &self,
         visit: Visit<'_>,
         deed: &mut Option<Deed>,
+        caller: &mut Option<Arc<Verified>>,
     ) -> Result<Response<Bytes>, Denial> {
         let path = visit.request.path;
-        let mut desk = Desk::new(self, visit, deed)?;
+        let mut desk = Desk::new(self, visit, deed, caller)?;
         if path == METADATA {
             return Ok(desk.metadata());
         }

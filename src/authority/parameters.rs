@@ -10,7 +10,7 @@ use crate::text::is_unprintable;
 const MAX_LIST: usize = 32;
 const MAX_ITEM_BYTES: usize = 128;
 /// Stock clients ask for these out of habit. They name no permission.
-const IGNORED_SCOPES: &[&str] = &["openid", "offline_access", "profile", "email"];
+pub(super) const IGNORED_SCOPES: &[&str] = &["openid", "offline_access", "profile", "email"];
 
 pub(super) struct Parameters(Map<String, Value>);
 

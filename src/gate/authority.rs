@@ -35,7 +35,10 @@ impl Gate {
             request_id: &request_id,
             now,
         };
-        let response = authority.serve(visit, &mut record.deed).await?;
+        let mut caller = None;
+        let served = authority.serve(visit, &mut record.deed, &mut caller).await;
+        record.authenticated(caller.as_ref());
+        let response = served?;
         record.allowed_anonymously(None);
         Ok(response)
     }

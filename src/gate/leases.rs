@@ -41,6 +41,21 @@ impl Gate {
         Ok(Some(LeaseChange { gate: self, action, binding: self.binding(routed, route), desk }))
     }
 
+    /// Before the upstream is asked: it may replace its token, which a refusal afterwards would lose.
+    pub async fn limit_renewals(
+        &self,
+        routed: &Routed<'_>,
+        permit: &Permit<'_>,
+        verified: Option<&Verified>,
+    ) -> Result<(), Denial> {
+        match self.lease_change(routed, permit, verified)? {
+            Some(LeaseChange { action: LeaseAction::Renew, desk, .. }) => {
+                desk.count_renewal(SystemTime::now().into()).await
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// This request's values for the parameters of the route that starts leases.
     fn binding(&self, routed: &Routed<'_>, route: &Route) -> BTreeMap<String, String> {
         let starts_leases =

@@ -93,11 +93,11 @@ impl Gate {
         routed: &Routed<'_>,
         verified: Option<&Verified>,
     ) -> Result<(), Denial> {
-        verified.map_or(Ok(()), |Verified { caller, .. }| {
+        verified.map_or(Ok(()), |verified| {
             self.limit(
                 routed,
                 RateKey::Subject,
-                (self.policy.subject_source(caller), &caller.subject),
+                (verified.subject_source(&self.policy), &verified.caller.subject),
             )
         })
     }

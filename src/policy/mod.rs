@@ -94,12 +94,6 @@ impl Policy {
         self.authenticator(caller.via).map_or("", |found| &found.name)
     }
 
-    /// The authenticator whose subject `caller` has: for a lease, that of its owner.
-    pub fn subject_source<'a>(&'a self, caller: &'a Caller) -> &'a str {
-        let owner = caller.binding.as_ref().and_then(|_| caller.claims.get(own_claims::OWNER_VIA));
-        owner.and_then(|name| name.as_str()).unwrap_or_else(|| self.via(caller))
-    }
-
     pub fn roles_for_method(&self, method: &Method) -> Option<RoleSet> {
         let (_, roles) = self.methods.iter().find(|(mapped, _)| mapped == method)?;
         Some(*roles)

@@ -169,12 +169,17 @@ impl Exchange {
             let answer = Box::pin(gate.serve(endpoint, &permit, &request, verified, witness)).await;
             return answer.map(|response| self.own(response)).map_err(Stopped::Failed);
         }
+        let has_lease = gate.lease_action(&routed).is_some();
+        if has_lease {
+            let counted = Box::pin(gate.limit_renewals(&routed, &permit, verified)).await;
+            counted.map_err(Stopped::Failed)?;
+        }
         let identity = identity.as_deref().unwrap_or_default();
         let passed = self
             .deliver(Clearance::Permit(&permit), route, identity, witness, record)
             .await
             .map_err(Stopped::Failed)?;
-        if gate.lease_action(&routed).is_none() {
+        if !has_lease {
             return Ok(passed);
         }
         Box::pin(leases::settle(self, &routed, &permit, verified, passed))

@@ -14,7 +14,7 @@ use sqlx::{
 use tokio::time::Instant;
 
 use super::token::new_id;
-use super::{Actor, StoreError};
+use super::{Actor, StoreError, Warrant};
 
 /// Applied in order, each once. A released one is never edited.
 pub(super) const MIGRATIONS: &[&str] = &[include_str!("migrations/0001_initial.sql")];
@@ -35,6 +35,7 @@ pub struct Database {
     location: Location,
     options: AnyConnectOptions,
     pub(super) actor: Actor,
+    pub(super) warrant: Option<Warrant>,
     /// The device and inode of the SQLite file that was opened first.
     first_file: Arc<OnceLock<(u64, u64)>>,
     /// When whoever waits for a change is about to give up.
@@ -87,6 +88,7 @@ impl Database {
             location: location.clone(),
             options,
             actor: Actor::default(),
+            warrant: None,
             first_file: Arc::default(),
             deadline: None,
         })
@@ -217,7 +219,12 @@ impl Database {
                 .await?,
             MIGRATIONS,
         )?;
-        Ok(Writing { transaction, revision, actor: self.actor.clone(), deadline: self.deadline })
+        let mut writing =
+            Writing { transaction, revision, actor: self.actor.clone(), deadline: self.deadline };
+        if let Some(warrant) = &self.warrant {
+            writing.check_warrant(warrant).await?;
+        }
+        Ok(writing)
     }
 
     pub async fn close(self) {

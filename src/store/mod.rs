@@ -20,6 +20,7 @@ mod tenants;
 #[cfg(test)]
 mod tests;
 mod token;
+mod warrant;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -38,6 +39,7 @@ pub use page::Page;
 pub use record::{Details, Kind, NewCredential, Record, State};
 pub use revocations::{Revocation, RevokedClaim};
 pub use token::{Digest, Fingerprint, PREFIX, ends_in_id, mint, new_id, random};
+pub use warrant::Warrant;
 
 use self::feed::Feed;
 use self::housekeeping::Chores;
@@ -58,6 +60,10 @@ pub enum StoreError {
     /// The store works, and says no.
     #[error("{0}")]
     Refused(String),
+    #[error("the caller's credential has been revoked")]
+    CallerRevoked,
+    #[error("the caller's standing changed during the request")]
+    CallerChanged,
 }
 
 impl From<sqlx::Error> for StoreError {
@@ -68,7 +74,10 @@ impl From<sqlx::Error> for StoreError {
 
 impl From<StoreError> for Denial {
     fn from(error: StoreError) -> Self {
-        Denial::cannot_tell(error.to_string())
+        match error {
+            StoreError::CallerRevoked => Denial::revoked(),
+            other => Denial::cannot_tell(other.to_string()),
+        }
     }
 }
 

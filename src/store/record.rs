@@ -93,6 +93,11 @@ impl Kind {
         Self::ALL.into_iter().find(|kind| kind.noun() == noun)
     }
 
+    /// Whether a change to a person's memberships changes the row's revision.
+    pub fn follows_memberships(self) -> bool {
+        matches!(self, Self::Access | Self::Session)
+    }
+
     pub fn token_prefix(self, first: &str) -> String {
         format!("{first}{}_", self.as_str())
     }

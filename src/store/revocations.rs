@@ -9,7 +9,7 @@ use super::{Database, Digest, Fingerprint, Record, State, StoreError, seconds};
 use crate::policy::Timestamp;
 
 /// In place of a name, which is never empty.
-const EVERY_AUTHENTICATOR: &str = "";
+pub(super) const EVERY_AUTHENTICATOR: &str = "";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RevokedClaim {

@@ -55,6 +55,27 @@ async fn a_session_that_was_read_before_its_subjects_revocation_gets_no_code_aft
 }
 
 #[tokio::test]
+async fn an_admin_who_was_read_before_their_removal_cannot_undo_it() {
+    let (database, _folder) = open().await;
+    let set = |database: Database, subject: &str, roles| {
+        let (org, subject) = ("acme".to_owned(), subject.to_owned());
+        let change =
+            MembershipChange { org, subject, roles, protected_roles: Vec::new(), may_add: true };
+        database.change_membership(change, NOW)
+    };
+    let admin = || Some(vec!["admin".to_owned()]);
+    set(database.clone(), "user:alice", admin()).await.unwrap();
+    let token = database.clone().issue(alices(Kind::Access, "token"), NOW).await.unwrap();
+    let as_alice = || database.clone().relying_on(Some(Warrant::from(&token)));
+    set(as_alice(), "user:bob", admin()).await.unwrap();
+    set(as_alice(), "user:bob", None).await.unwrap();
+
+    set(database.clone(), "user:alice", None).await.unwrap();
+    assert!(matches!(set(as_alice(), "user:alice", admin()).await, Err(StoreError::CallerChanged)));
+    assert!(database.clone().memberships(token.subject.clone()).await.unwrap().is_empty());
+}
+
+#[tokio::test]
 async fn pending_migrations_run_once_and_all_or_none_and_keep_the_rows() {
     const NEXT: &str = "CREATE TABLE sidegate_later AS SELECT id FROM sidegate_credentials";
     let (database, _folder) = open().await;

@@ -5,12 +5,13 @@ use http::{Method, Response, StatusCode};
 use serde_json::Value;
 
 use crate::authority::desk::{Answer, Desk, json_response, ok};
+use crate::authority::parameters::IGNORED_SCOPES;
 use crate::authority::principals::{
     self, AGENT_KINDS, Principal, Wording, is_person, new_client, new_registration,
 };
 use crate::authority::refusal::not_found;
 use crate::config::file::AUTHORITY;
-use crate::policy::{Administrator, Denial, Grant, TenantRule, TenantSource};
+use crate::policy::{Administrator, Caller, Denial, Grant, TenantRule, TenantSource};
 use crate::store::{Kind, Listing, Member, MembershipChange, Record};
 
 const PAGE: u32 = 100;
@@ -19,37 +20,36 @@ const PAGE: u32 = 100;
 struct Mandate<'a> {
     org: &'a str,
     actor: &'a str,
+    /// The authenticator, since two may each have an `actor` of this name.
+    via: &'a str,
     administrator: Administrator<'a>,
 }
 
 impl Desk<'_> {
-    /// Only the authority's own access tokens count. What is made here yields such tokens, so any other
-    /// credential could use it to shed its scopes, its expiry and the routes that do not take it.
+    /// What is made here yields the authority's own tokens. Any other credential could use that to shed
+    /// its expiry and the routes that do not take it, so it counts only where the policy says so.
     pub async fn manage(&mut self, org: &str, path: &[&str]) -> Answer {
-        let (verified, method) =
-            (self.caller(|one| one.name == AUTHORITY).await?, self.request.method);
+        let (listed, method) = (self.settings.admin_authenticators, self.request.method);
+        let verified = self.caller(|one| one.name == AUTHORITY || listed.contains(one.id)).await?;
+        let caller = held_to_its_scopes(&verified.caller);
         if !TenantRule::accepts_id(org)
             || path.iter().any(|segment| segment.contains(char::is_control))
         {
             return Err(not_found());
         }
-        let actor = verified.caller.subject.as_str();
+        let actor = caller.subject.as_str();
         if !method.is_safe() {
             self.begin("org.manage", Some(actor), Some(org));
         }
         // Nobody is asked before being added, so anybody can leave.
-        if method == Method::DELETE && path == ["members", actor] && verified.caller.limit.is_none()
-        {
+        if method == Method::DELETE && path == ["members", actor] && caller.limit.is_none() {
             return self.change_member(org, actor, actor, None, Vec::new()).await;
         }
         let mandate = Mandate {
             org,
             actor,
-            administrator: self.policy.administrator(
-                &verified.caller,
-                org,
-                &self.settings.admin_grant,
-            )?,
+            via: self.policy.via(&caller),
+            administrator: self.policy.administrator(&caller, org, &self.settings.admin_grant)?,
         };
         match (method, path) {
             (&Method::GET, ["members"]) => self.list_members(org).await,
@@ -145,7 +145,7 @@ impl Desk<'_> {
             roles: self.roles_to_give(mandate)?,
             scopes,
         };
-        self.limit_minting(mandate.actor).await?;
+        self.limit_minting_by(mandate).await?;
         let (now, (secret, new)) = (self.now, new_client(&self.settings.token_prefix, principal)?);
         let client = self.change(|database| database.issue(new, now)).await?;
         Ok(json_response(StatusCode::CREATED, &self.describe(&client, Some(&secret))))
@@ -158,7 +158,7 @@ impl Desk<'_> {
         mandate
             .administrator
             .check_may_obtain(grants(client.details.limit.as_deref()).as_deref())?;
-        self.limit_minting(mandate.actor).await?;
+        self.limit_minting_by(mandate).await?;
         let (now, prefix) = (self.now, self.settings.token_prefix.clone());
         let (client, secret) = self
             .change(|database| principals::rotate_client(database, client, prefix, now, now))
@@ -177,7 +177,7 @@ impl Desk<'_> {
             roles: Vec::new(),
             scopes: None,
         };
-        self.limit_minting(mandate.actor).await?;
+        self.limit_minting_by(mandate).await?;
         let now = self.now;
         let (token, new) = new_registration(
             &self.settings.token_prefix,
@@ -218,12 +218,28 @@ impl Desk<'_> {
         mandate.administrator.check_may_give_roles(&higher).map(|()| found)
     }
 
+    async fn limit_minting_by(&self, mandate: &Mandate<'_>) -> Result<(), Denial> {
+        match mandate.via {
+            AUTHORITY => self.limit_minting(mandate.actor).await,
+            other => self.limit_minting(&format!("{other}\n{}", mandate.actor)).await,
+        }
+    }
+
     fn name(&self) -> Result<String, Denial> {
         self.parameters()?
             .label("name")?
             .map(str::to_owned)
             .ok_or_else(|| Denial::invalid_request("`name` is missing"))
     }
+}
+
+/// Another issuer's OAuth scopes are all that the person let an app do, so here they limit the token
+/// as the authority's own scopes would.
+fn held_to_its_scopes(caller: &Caller) -> Caller {
+    let named = caller.scopes.iter().filter(|scope| !IGNORED_SCOPES.contains(&scope.as_str()));
+    let scopes: Vec<Value> = named.map(|scope| scope.as_str().into()).collect();
+    let of_scopes = || grants((!scopes.is_empty()).then_some(scopes.as_slice()));
+    Caller { limit: caller.limit.clone().or_else(of_scopes), ..caller.clone() }
 }
 
 fn grants(scopes: Option<&[Value]>) -> Option<Vec<Grant>> {

@@ -28,6 +28,8 @@ pub struct Authority {
     pub apps: Table<App>,
     /// The permission that makes a caller an org's admin. Default: orgs:admin.
     pub admin_permission: Option<Text>,
+    /// The authenticators, besides the authority's own, whose callers can manage an org. Default: none.
+    pub admin_authenticators: Option<Names>,
     /// What tokens start with, before their kind. Default: sg_.
     pub token_prefix: Option<Text>,
     /// How long each kind of credential lives.

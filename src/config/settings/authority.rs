@@ -7,8 +7,9 @@ use url::Url;
 use super::{Address, FetchSettings, JwtSettings, Material, Reader, TlsIdentity};
 use crate::config::compile::role_set;
 use crate::config::file::{self, PolicyFile};
+use crate::config::suggest;
 use crate::config::yaml::{Interval, Spanned};
-use crate::policy::{ClaimPath, Grant, PermissionPattern};
+use crate::policy::{AuthenticatorSet, ClaimPath, Grant, PermissionPattern};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -19,6 +20,8 @@ pub struct AuthoritySettings {
     pub login: Option<LoginSettings>,
     pub apps: Vec<(String, Vec<RedirectUri>)>,
     pub admin_grant: Grant,
+    /// Besides the authority's own.
+    pub admin_authenticators: AuthenticatorSet,
     pub token_prefix: String,
     pub lifetimes: Lifetimes,
     pub rates: AuthorityRates,
@@ -135,6 +138,7 @@ impl Reader<'_, '_> {
                 .iter()
                 .map(|(id, app)| (id.value.clone(), self.redirect_uris(app)))
                 .collect(),
+            admin_authenticators: self.admin_authenticators(written),
             token_prefix: self.token_prefix(written),
             lifetimes: self.lifetimes(written),
             rates: self.authority_rates(&written.rate_limits),
@@ -255,6 +259,27 @@ impl Reader<'_, '_> {
             })
         });
         uris.collect()
+    }
+
+    fn admin_authenticators(&mut self, written: &file::Authority) -> AuthenticatorSet {
+        let all = &self.policy.authenticators;
+        let names = written.admin_authenticators.as_ref().map(|names| self.found.non_empty(names));
+        let ids = names.into_iter().flatten().filter_map(|name| {
+            match all.iter().find(|one| one.name == name.value) {
+                Some(one) if one.takes_leases() => self.found.fail(
+                    name.span,
+                    "a lease cannot manage an org",
+                    "name the authenticator of those who start leases",
+                ),
+                Some(one) => Some(one.id),
+                None => self.found.fail(
+                    name.span,
+                    format!("unknown authenticator `{}`", name.value),
+                    suggest(name, all.iter().map(|one| one.name.as_str())),
+                ),
+            }
+        });
+        ids.collect()
     }
 
     fn token_prefix(&mut self, written: &file::Authority) -> String {

@@ -1,5 +1,6 @@
 //! The authority, on the real binary, with an OpenID provider inside the test.
 
+mod admins;
 mod agents;
 mod apps;
 mod audit;

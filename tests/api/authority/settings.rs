@@ -61,6 +61,12 @@ fn mistakes_in_the_settings_are_named() {
         (stored("url: 'http://api.example'"), "cannot be the authority's URL"),
         (stored("url: 'https://api.example/auth'"), "cannot be the authority's URL"),
         (with("token_prefix: 'a b_'"), "cannot be a prefix"),
+        (with("admin_authenticators: ipd") + "\n" + IDP, "unknown authenticator `ipd`"),
+        (with("admin_authenticators: []"), "the list is empty"),
+        (
+            with("admin_authenticators: jobs") + "\nauthenticators: {jobs: {lease: {}}}",
+            "a lease cannot manage an org",
+        ),
         (with("apps: {web: {redirect_uris: 'https://app.example/'}}"), "nowhere to log in"),
         (with("login: {issuer: 'http://login.example', client_id: gate}"), "https"),
         (with("agents: {ca_file: a, ca_key_file: b, role: []}"), "can reach this gate"),

@@ -267,12 +267,28 @@ async fn an_owner_who_is_revoked_during_the_start_gets_no_lease() {
 }
 
 #[tokio::test]
+async fn a_revocation_that_the_gate_has_yet_to_read_stops_a_start_and_spares_the_running_lease() {
+    let app = tokenless_app().await;
+    let gate = serve_backend(&app, "ttl: 5m").await;
+    let as_member = |name| jwt(json!({"sub": name, "tenants": {"acme": ["member"]}}));
+    let begin = |name| gate.request("POST", UPDATE).bearer(&as_member(name));
+    gate.get("/api/user").bearer(&as_member("alice")).await;
+    gate.workspace
+        .sql("INSERT INTO sidegate_revocations VALUES ('', 'sub', 'alice', 1, 99999999999, 0)");
+    let lease = token_of(&begin("carol").await);
+    assert_eq!(begin("alice").await.status, 401);
+    assert_eq!(checkpoint(&gate, &lease).await, 200);
+}
+
+#[tokio::test]
 async fn renewals_of_one_lease_have_a_rate_and_a_refused_one_leaves_it_working() {
     let app = tokenless_app().await;
     let gate = serve_backend(&app, "ttl: 5m").await;
     let first = token_of(&post(&gate, "renew_lease", &start(&gate).await).await);
     gate.workspace.sql("UPDATE sidegate_counters SET hits = 59");
     let last = token_of(&post(&gate, "renew_lease", &first).await);
+    assert_eq!(checkpoint(&gate, &last).await, 200);
     assert_eq!(post(&gate, "renew_lease", &last).await.status, 429);
+    assert!(!app.last().uri.path().ends_with("renew_lease"), "the app renewed in vain");
     assert_eq!(checkpoint(&gate, &last).await, 200);
 }

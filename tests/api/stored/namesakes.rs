@@ -4,15 +4,19 @@ use super::leases::token_of;
 use super::*;
 
 async fn gate_with(app: &App, start: &str) -> Gate {
+    serve(&policy(app, start)).await
+}
+
+fn policy(app: &App, start: &str) -> String {
     let rules = format!(
-        "store: ${{STORE}}\nidentity: {{claims: owner_via}}\n{IDP}  jobs: {{lease: {{}}}}
+        "store: ${{STORE}}\n{IDP}  jobs: {{lease: {{}}}}
   dev: {{static: {{users: [{{token: t, login: alice}}]}}}}
 routes:
   - {{path: '/{{id}}', authenticated: true, lease: start{start}}}
   - {{path: '/{{id}}/own/{{user}}', lease: use, when: path.user == caller.subject}}
   - {{path: '/{{id}}/log', lease: use, rate_limit: {{requests: 1, per: 1h}}}}"
     );
-    serve(&policy_for(app, &rules)).await
+    policy_for(app, &rules)
 }
 
 async fn start(gate: &Gate, path: &str, token: &str) -> String {
@@ -45,9 +49,22 @@ async fn revoking_an_issuers_subject_ends_its_leases_and_not_those_of_a_static_n
 }
 
 #[tokio::test]
-async fn the_leases_of_namesakes_have_their_own_rate_limits_and_the_app_can_tell_them_apart() {
+async fn the_leases_of_namesakes_have_their_own_rate_limits() {
     let app = Script::new(json!({})).app().await;
     let gate = gate_with(&app, "").await;
+    for (id, token, expected) in
+        [(1, "t", "allow"), (2, &jwt(json!({})), "allow"), (3, "t", "rate_limited")]
+    {
+        let lease = start(&gate, &format!("/{id}"), token).await;
+        assert_eq!(using(&gate, &format!("/{id}/log"), &lease).await, expected, "{id}");
+    }
+}
+
+#[tokio::test]
+async fn the_app_can_tell_the_leases_of_namesakes_apart() {
+    let app = Script::new(json!({})).app().await;
+    let passing = "identity: {claims: owner_via}\nroutes:";
+    let gate = serve(&policy(&app, "").replace("routes:", passing)).await;
     for (id, token, via) in [(1, "t", "dev"), (2, &jwt(json!({})), "idp")] {
         let lease = start(&gate, &format!("/{id}"), token).await;
         assert_eq!(using(&gate, &format!("/{id}/log"), &lease).await, "allow");
@@ -57,6 +74,4 @@ async fn the_leases_of_namesakes_have_their_own_rate_limits_and_the_app_can_tell
             json!(["alice", "jobs", via])
         );
     }
-    let another = start(&gate, "/3", "t").await;
-    assert_eq!(using(&gate, "/3/log", &another).await, "rate_limited");
 }

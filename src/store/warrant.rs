@@ -1,0 +1,81 @@
+//! The credential on whose strength a change is made. A gate knows its caller from a cache, and the
+//! change may wait in a queue, so only a look within the write turn shows that the caller still stands.
+
+use sqlx::query_scalar;
+
+use super::database::Writing;
+use super::revocations::EVERY_AUTHENTICATOR;
+use super::{Database, Record, RevokedClaim, State, StoreError, timestamp};
+use crate::policy::Timestamp;
+
+#[derive(Clone)]
+pub enum Warrant {
+    /// A stored credential, as it was read.
+    Stored { id: String, revision: i64 },
+    /// Another issuer's token.
+    Foreign {
+        authenticator: String,
+        subject: String,
+        token_id: Option<String>,
+        issued_at: Option<Timestamp>,
+    },
+}
+
+impl From<&Record> for Warrant {
+    fn from(record: &Record) -> Self {
+        Self::Stored { id: record.id.clone(), revision: record.revision }
+    }
+}
+
+impl Database {
+    /// The same database, which changes nothing once `warrant` is revoked or its holder's roles have changed.
+    pub fn relying_on(mut self, warrant: Option<Warrant>) -> Self {
+        self.warrant = warrant;
+        self
+    }
+}
+
+impl Writing {
+    pub async fn check_warrant(&mut self, warrant: &Warrant) -> Result<(), StoreError> {
+        match warrant {
+            Warrant::Stored { id, revision } => {
+                let record = self.by_id(id).await?.filter(|record| record.state != State::Revoked);
+                let record = record.ok_or(StoreError::CallerRevoked)?;
+                if record.kind.follows_memberships() && record.revision != *revision {
+                    return Err(StoreError::CallerChanged);
+                }
+            }
+            Warrant::Foreign { authenticator, subject, token_id, issued_at } => {
+                if let Some(id) = token_id
+                    && self.revoked_at(authenticator, RevokedClaim::TokenId, id).await?.is_some()
+                {
+                    return Err(StoreError::CallerRevoked);
+                }
+                let revoked_at =
+                    self.revoked_at(authenticator, RevokedClaim::Subject, subject).await?;
+                if revoked_at.is_some_and(|at| issued_at.is_none_or(|issued_at| issued_at <= at)) {
+                    return Err(StoreError::CallerRevoked);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn revoked_at(
+        &mut self,
+        authenticator: &str,
+        claim: RevokedClaim,
+        value: &str,
+    ) -> Result<Option<Timestamp>, StoreError> {
+        // No command line can name such a value, and PostgreSQL refuses it.
+        if value.contains('\0') {
+            return Ok(None);
+        }
+        let times = query_scalar::<_, i64>(
+            "SELECT revoked_at FROM sidegate_revocations WHERE authenticator IN ($1, $2) AND claim = $3 AND value = $4",
+        );
+        let times =
+            times.bind(authenticator).bind(EVERY_AUTHENTICATOR).bind(claim.as_str()).bind(value);
+        Ok(times.fetch_all(&mut *self.transaction).await?.into_iter().max().map(timestamp))
+    }
+}
