@@ -12,6 +12,7 @@
 mod authn;
 mod authority;
 mod certificates;
+mod compatibility;
 mod demo;
 mod front;
 mod live;

@@ -141,7 +141,7 @@ def test_gates_that_are_cut_off_refuse_keys_until_they_know_what_was_revoked(
 
 
 def test_the_suites_of_the_store_and_the_authority_pass_on_postgresql(postgres: Postgres) -> None:
-    suites = ["stored::", "authority::"]
+    suites = ["stored::", "authority::", "compatibility::stores::"]
     ended = subprocess.run(
         ["cargo", "test", "--locked", "--test", "api", "--", *suites],
         cwd=ROOT,
