@@ -1,6 +1,6 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ipnet::IpNet;
@@ -13,6 +13,25 @@ use crate::config::yaml::Either;
 pub enum Address {
     Tcp(SocketAddr),
     Unix(PathBuf),
+}
+
+impl Address {
+    pub const DEFAULT_LISTENER: Self =
+        Self::Tcp(SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080));
+
+    /// A relative socket path starts at `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Option<Self> {
+        match Self::socket_path(text) {
+            Some(path) => Some(Self::Unix(folder.join(path))),
+            None => text.replacen("localhost:", "127.0.0.1:", 1).parse().ok().map(Self::Tcp),
+        }
+    }
+
+    /// The path in `unix:PATH` or `unix://PATH`.
+    pub fn socket_path(text: &str) -> Option<&str> {
+        let path = text.strip_prefix("unix:")?;
+        Some(path.strip_prefix("//").unwrap_or(path)).filter(|path| !path.is_empty())
+    }
 }
 
 impl fmt::Display for Address {
@@ -73,10 +92,7 @@ impl Reader<'_, '_> {
         written: Option<&Either<Text, file::Listener>>,
     ) -> Option<ListenerSettings> {
         let Some(written) = written.map(Either::long) else {
-            return Some(ListenerSettings {
-                address: Address::Tcp((Ipv4Addr::LOCALHOST, 8080).into()),
-                tls: None,
-            });
+            return Some(ListenerSettings { address: Address::DEFAULT_LISTENER, tls: None });
         };
         let address = self.address(&written.address);
         let tls = match &written.tls {
@@ -87,25 +103,15 @@ impl Reader<'_, '_> {
     }
 
     pub(super) fn address(&mut self, text: &Text) -> Option<Address> {
-        if let Some(socket) = self.unix_socket(text) {
-            return Some(socket);
-        }
-        let parsed = text
-            .replacen("localhost:", "127.0.0.1:", 1)
-            .parse()
-            .map_err(|_| "this is not an address to listen on");
-        self.found
-            .accept(
-                text.span,
-                parsed,
-                "write `127.0.0.1:8080`, `0.0.0.0:8080`, \"[::]:8080\" or `unix:PATH`",
-            )
-            .map(Address::Tcp)
+        self.found.accept(
+            text.span,
+            Address::parse(text, &self.files.folder).ok_or("this is not an address to listen on"),
+            "write `127.0.0.1:8080`, `0.0.0.0:8080`, \"[::]:8080\" or `unix:PATH`",
+        )
     }
 
     pub(super) fn unix_socket(&self, text: &str) -> Option<Address> {
-        let path = text.strip_prefix("unix:").map(|path| path.strip_prefix("//").unwrap_or(path));
-        path.filter(|path| !path.is_empty()).map(|path| Address::Unix(self.files.resolve(path)))
+        Address::socket_path(text).map(|path| Address::Unix(self.files.resolve(path)))
     }
 
     pub(super) fn tls_identity(&mut self, chain: &Text, key: &Text) -> Option<TlsIdentity> {

@@ -1,15 +1,14 @@
 //! Where a health check connects, and what it asks there.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::{Path, PathBuf};
 
 use url::Url;
 
 use crate::config::yaml::{Content, Document, Node};
-use crate::config::{Diagnostic, Report};
+use crate::config::{Address, Diagnostic, Report};
 
-const DEFAULT_LISTENER: &str = "127.0.0.1:8080";
 const OR_A_URL: &str = "mend the file, or give the admin listener's URL in its place";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +44,7 @@ impl Probe {
     /// The error never quotes the URL, which may hold a password.
     pub fn from_url(text: &str, question: Question) -> Result<Self, &'static str> {
         const HELP: &str = "write `http://HOST:PORT`, `http://HOST:PORT/PATH` or `unix:PATH`, with no user and no query";
-        if let Some(socket) = unix_socket(text) {
+        if let Some(socket) = Address::socket_path(text) {
             return Ok(Self { peer: Peer::Unix(socket.into()), path: Some(question.path()) });
         }
         let url = Url::parse(text).ok().filter(is_plain_http).ok_or(HELP)?;
@@ -77,7 +76,7 @@ impl Probe {
         }
         let peer = match root.get("listen") {
             Some(listen) => listener(listen.get("address").unwrap_or(listen), folder)?,
-            None => Peer::Tcp(DEFAULT_LISTENER.to_owned()),
+            None => Peer::Tcp(Address::DEFAULT_LISTENER.to_string()),
         };
         Ok(Self { peer, path: None })
     }
@@ -85,11 +84,6 @@ impl Probe {
 
 fn is_plain_http(url: &Url) -> bool {
     url.scheme() == "http" && !url.authority().contains('@') && url.query().is_none()
-}
-
-fn unix_socket(text: &str) -> Option<&str> {
-    let path = text.strip_prefix("unix:")?;
-    Some(path.strip_prefix("//").unwrap_or(path)).filter(|path| !path.is_empty())
 }
 
 fn listener(written: &Node, folder: &Path) -> Result<Peer, Diagnostic> {
@@ -104,11 +98,10 @@ fn listener(written: &Node, folder: &Path) -> Result<Peer, Diagnostic> {
     let Content::Scalar { text, .. } = &node.content else {
         return Err(not_an_address());
     };
-    if let Some(socket) = unix_socket(text) {
-        return Ok(Peer::Unix(folder.join(socket)));
-    }
-    let mut address: SocketAddr =
-        text.replacen("localhost:", "127.0.0.1:", 1).parse().map_err(|_| not_an_address())?;
+    let mut address = match Address::parse(text, folder).ok_or_else(not_an_address)? {
+        Address::Unix(socket) => return Ok(Peer::Unix(socket)),
+        Address::Tcp(address) => address,
+    };
     if address.port() == 0 {
         return Err(fault("the system picks this port, so the policy does not tell it"));
     }
