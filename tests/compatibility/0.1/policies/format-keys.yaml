@@ -57,6 +57,7 @@ authority:
   url: https://api.example
   behind_tls_proxy: true
   admin_permission: "orgs:manage"
+  admin_authenticators: [idp, keys]
   token_prefix: acme_
   login:
     issuer: ${ISSUER}

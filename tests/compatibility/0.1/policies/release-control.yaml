@@ -23,6 +23,8 @@ authority:
   apps:
     web: {redirect_uris: "${WEB_CALLBACK:-https://releases.example.com/callback}"}
     cli: {redirect_uris: "http://127.0.0.1/callback"}
+  # An admin can also register agents, and manage the rest of the org, with the provider's JWT or an API key.
+  admin_authenticators: [people, keys]
   lifetimes: {access_token: 15m, refresh_token: 7d, agent_token: 1h}
   agents:
     ca_file: ${AGENT_CA:-agents-ca.crt}
