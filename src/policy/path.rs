@@ -43,6 +43,8 @@ pub enum PathError {
     BadEscape,
     #[error("the path has an encoded slash")]
     EncodedSlash,
+    #[error("the path has an encoded slash with nothing on one side of it")]
+    LoneEncodedSlash,
     #[error("the path has more than {MAX_SEGMENTS} segments")]
     TooDeep,
 }
@@ -115,7 +117,7 @@ pub(super) fn read_segment(piece: &str, semicolons: Semicolons) -> Result<Cow<'_
             return Err(if segment.is_empty() {
                 PathError::EmptySegment
             } else {
-                PathError::EncodedSlash
+                PathError::LoneEncodedSlash
             });
         }
         if matches!(part.split(';').next(), Some("." | "..")) {

@@ -31,11 +31,13 @@ impl Document {
         match read_text(path) {
             Ok(text) => Self::parse(Source::new(name, text)),
             Err(error) => {
-                let fault = Diagnostic::error(
-                    None,
-                    format!("cannot read {name}: {error}"),
-                    "check the file's path and encoding",
-                );
+                let help = match path.try_exists() {
+                    Ok(false) => {
+                        "check the path; `sidegate init` writes a first policy and its tests"
+                    }
+                    _ => "check the file's permissions and encoding",
+                };
+                let fault = Diagnostic::error(None, format!("cannot read {name}: {error}"), help);
                 Err(Report::new(Arc::new(Source::new(name, String::new())), vec![fault]))
             }
         }

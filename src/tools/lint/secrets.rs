@@ -2,14 +2,16 @@ use super::warning;
 use crate::config::yaml::{Content, Node};
 use crate::config::{Config, Diagnostic, SECRET_KEYS, Source};
 
-const SECTIONS: &[&str] = &["authenticators", "authority", "identity"];
+const SECTIONS: &[&str] = &["authenticators", "authority", "identity", "store"];
 /// Maps whose keys are the author's own names.
 const NAMED_BY_AUTHOR: &[&str] = &["claims", "require", "role_map", "tenant_map", "headers"];
 
 pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
     let mut found = Vec::new();
-    for section in SECTIONS.iter().filter_map(|name| config.document.root.get(name)) {
-        visit(section, "", &config.document.source, &mut found);
+    for (name, section) in
+        SECTIONS.iter().filter_map(|name| Some((name, config.document.root.get(name)?)))
+    {
+        visit(section, name, &config.document.source, &mut found);
     }
     found
 }
@@ -21,11 +23,10 @@ fn visit(node: &Node, key: &str, source: &Source, found: &mut Vec<Diagnostic>) {
             entries.iter().for_each(|(key, value)| visit(value, &key.name, source, found))
         }
         Content::List(items) => items.iter().for_each(|item| visit(item, key, source, found)),
-        Content::Scalar { .. }
-            if (key == "users" || SECRET_KEYS.contains(&key))
-                && has_own_text(source.slice(node.span)) =>
-        {
-            let help = format!("use a variable without a default, \"${{NAME}}\", or `{key}_file`");
+        Content::Scalar { .. } if holds_secret(key, source.slice(node.span)) => {
+            let in_file = if key == "store" { "url" } else { key };
+            let help =
+                format!("use a variable without a default, \"${{NAME}}\", or `{in_file}_file`");
             found.push(warning(
                 "inline-secret",
                 node.span,
@@ -35,6 +36,20 @@ fn visit(node: &Node, key: &str, source: &Source, found: &mut Vec<Diagnostic>) {
         }
         Content::Scalar { .. } | Content::Null => {}
     }
+}
+
+fn holds_secret(key: &str, written: &str) -> bool {
+    match key {
+        "store" | "url" | "proxy" => password_in_url(written).is_some_and(has_own_text),
+        _ => (key == "users" || SECRET_KEYS.contains(&key)) && has_own_text(written),
+    }
+}
+
+fn password_in_url(written: &str) -> Option<&str> {
+    let (user_and_password, _) = written.split_once("://")?.1.rsplit_once('@')?;
+    // A variable for the user may have a colon of its own.
+    let after_variable = user_and_password.strip_prefix("${").and_then(|rest| rest.split_once('}'));
+    Some(after_variable.map_or(user_and_password, |(_, rest)| rest).split_once(':')?.1)
 }
 
 /// Whether a value as written holds more than references to variables. A default counts: it is in the file.

@@ -182,6 +182,17 @@ fn a_logins_secret_should_not_be_in_the_file() {
 }
 
 #[test]
+fn a_password_should_not_be_in_a_url() {
+    let store = |user: &str| format!("store: 'postgres://{user}@127.0.0.1/gate'\nroutes: []");
+    let long_form = "store: {url: '${STORE:-postgres://gate:hunter2@127.0.0.1/gate}'}\nroutes: []";
+    assert_lint(
+        "inline-secret",
+        &[&store("gate:hunter2"), &store("${NAME:-gate}:hunter2"), long_form],
+        &[&store("gate"), &store("gate:${PASSWORD}"), &store("${NAME:-gate}:${PASSWORD}")],
+    );
+}
+
+#[test]
 fn warnings_fail_only_a_strict_check() {
     let workspace = Workspace::with_policy(&format!("{HEAD}routes: [{{path: /x, public: true}}]"));
     assert_eq!(workspace.run(&["check"]).status, 0);
