@@ -18,4 +18,5 @@ step 200 "An admin reaches any" GET /notes -H "$admin" -H "X-Pramen-Tenant: glob
 step 403 "A user cannot recover a tenant" POST /admin/recover -H "$user"
 step 200 "An admin can" POST /admin/recover -H "$admin"
 step 403 "A user cannot list the tenants seen" GET /tenants -H "$user"
+sleep 1 # Tenants are written down in batches.
 step 200 "An admin can" GET /tenants -H "$admin"

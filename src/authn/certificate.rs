@@ -86,7 +86,10 @@ impl CertificateAuthenticator {
                 UnixTime::since_unix_epoch(Duration::from_secs(now.0)),
             )
             .map_err(|error| {
-                Denial::bad_credential(format!("the client certificate is not trusted: {error}"))
+                Denial::bad_credential(format!(
+                    "the client certificate is not trusted: {}",
+                    tls::root_cause(&error)
+                ))
             })?;
         let parsed = parse(leaf)
             .ok_or_else(|| Denial::bad_credential("the client certificate cannot be read"))?;

@@ -1,6 +1,5 @@
 //! Outgoing calls to providers: no redirects, and a cap on what is read.
 
-use std::error::Error;
 use std::time::{Duration, SystemTime};
 
 use base64::Engine;
@@ -11,6 +10,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use url::Url;
 
+use crate::config::tls::root_cause;
 use crate::config::{Diagnostic, HttpSettings, Span};
 
 const MAX_ANSWER_BYTES: usize = 1024 * 1024;
@@ -81,7 +81,7 @@ pub(super) fn basic_authorization(id: &str, secret: &str) -> String {
 }
 
 async fn send(request: reqwest::RequestBuilder) -> Result<Reply, String> {
-    let failed = |error: reqwest::Error| describe_error(&error.without_url());
+    let failed = |error: reqwest::Error| root_cause(&error.without_url());
     let mut response = request.send().await.map_err(failed)?;
     let retry_after = response
         .headers()
@@ -105,12 +105,4 @@ fn wait_time(retry_after: &str) -> Option<Duration> {
             .ok()
     };
     retry_after.parse().ok().map(Duration::from_secs).or_else(until_date)
-}
-
-/// The innermost cause, which is the one that says what to fix.
-fn describe_error(error: &(dyn Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| (*error).source())
-        .last()
-        .unwrap_or(error)
-        .to_string()
 }

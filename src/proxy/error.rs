@@ -5,16 +5,17 @@ use std::time::Duration;
 use http::StatusCode;
 
 use super::BodyError;
+use crate::config::tls::root_cause;
 use crate::policy::{Code, Denial};
 
 /// Why an exchange with the upstream failed.
 #[derive(Debug, thiserror::Error)]
 pub enum UpstreamError {
-    #[error("cannot connect to the upstream: {0}")]
+    #[error("cannot connect to the upstream: {}", root_cause(.0))]
     Connect(#[from] io::Error),
     #[error("no connection to the upstream within {0:?}")]
     ConnectTimeout(Duration),
-    #[error("the exchange with the upstream broke: {}", innermost(.0))]
+    #[error("the exchange with the upstream broke: {}", root_cause(.0))]
     Broken(#[from] hyper::Error),
     #[error("the upstream did not answer within {0:?}")]
     ResponseTimeout(Duration),
@@ -54,8 +55,4 @@ impl UpstreamError {
 
 fn causes(error: &hyper::Error) -> impl Iterator<Item = &(dyn Error + 'static)> {
     std::iter::successors(Some(error as &dyn Error), |error| (*error).source())
-}
-
-fn innermost(error: &hyper::Error) -> String {
-    causes(error).last().map_or_else(String::new, ToString::to_string)
 }

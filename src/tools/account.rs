@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::printable;
+use crate::config::tls::root_cause;
 use crate::config::{FetchSettings, HttpSettings, Material, Span, read_text};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -118,10 +119,7 @@ impl Authority {
 
     async fn send(&self, request: reqwest::RequestBuilder) -> io::Result<(StatusCode, Value)> {
         let unreachable = |error: &(dyn std::error::Error + 'static)| {
-            let cause = std::iter::successors(Some(error), |error| (*error).source())
-                .last()
-                .unwrap_or(error);
-            io::Error::other(format!("cannot reach {}: {cause}", self.origin))
+            io::Error::other(format!("cannot reach {}: {}", self.origin, root_cause(error)))
         };
         let response =
             http::Response::from(request.send().await.map_err(|error| unreachable(&error))?);

@@ -4,7 +4,7 @@ admin: {listen: "127.0.0.1:9090"}   # serves /.well-known/jwks.json to the app
 forward_auth: {dialect: envoy-http, path_prefix: /check}
 trusted_proxies: [127.0.0.1]        # who may ask for decisions
 upstream: http://127.0.0.1:3000     # only for lookups
-identity: {key_file: identity.pem}  # sidegate keygen > identity.pem
+identity: {key_file: identity.pem}  # sidegate keygen --out identity.pem
 cors: {origins: ["https://app.example.com"], preflight: upstream}
 
 authenticators:

@@ -216,11 +216,18 @@ impl Shared {
     }
 
     fn log_change(&self, fetched: &KeySet, withdrawn: usize) {
-        let (source, skipped) = (self.fetcher.source(), fetched.skipped.join("; "));
+        let (source, skipped) = (self.fetcher.source(), fetched.skipped.len());
+        let reasons = fetched.skipped.join("; ");
         match fetched.keys.len() {
             // Not a failure: some providers make their first key when they sign their first token.
-            0 => tracing::warn!(source, withdrawn, skipped, "the key set holds no usable key"),
-            usable => tracing::info!(source, usable, withdrawn, skipped, "keys fetched"),
+            0 => tracing::warn!(
+                source,
+                withdrawn,
+                skipped,
+                reasons,
+                "the key set holds no usable key"
+            ),
+            usable => tracing::info!(source, usable, withdrawn, skipped, reasons, "keys fetched"),
         }
     }
 

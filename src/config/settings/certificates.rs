@@ -90,7 +90,12 @@ impl Reader<'_, '_> {
             .chain(bindings)
         {
             if !has_tls || file.forward_auth.is_some() {
-                let help = "give `listen` a `tls` section, and let clients connect to it directly";
+                let help = match file.forward_auth {
+                    Some(_) => {
+                        "under `forward_auth` clients connect to the front proxy; remove one of the two"
+                    }
+                    None => "give `listen` a `tls` section, and let clients connect to it directly",
+                };
                 self.found.absent::<()>(span, "no client certificate can reach this gate", help);
             }
         }

@@ -152,3 +152,13 @@ async fn an_open_connection_loses_access_when_a_reload_withdraws_it() {
         assert_eq!(status().await, 401, "{file}");
     }
 }
+
+#[tokio::test]
+async fn a_ca_certificate_in_a_clients_place_is_refused_in_plain_words() {
+    let site = Site::start(&listing("dns", WEB)).await;
+    let as_ca = changed(web(), |one| one.is_ca = IsCa::Ca(rcgen::BasicConstraints::Unconstrained));
+    assert!(!site.admits(&site.ca.issue(&as_ca)).await);
+    let says_why =
+        |line: &serde_json::Value| line.to_string().contains("basicConstraints=CA:FALSE");
+    eventually("the reason is logged", async || site.gate.log().into_iter().find(says_why)).await;
+}
