@@ -97,7 +97,11 @@ impl<'a> Desk<'a> {
         F: Future<Output = Result<T, StoreError>> + Send + 'static,
     {
         let subject = self.deed.as_ref().and_then(|deed| deed.actor.as_deref());
-        let actor = Actor::in_request(subject.unwrap_or(""), self.request.address, self.request_id);
+        let via = self.caller.as_ref().map(|verified| self.policy.via(&verified.caller));
+        let actor = Actor {
+            via: via.filter(|via| *via != crate::config::file::AUTHORITY).map(str::to_owned),
+            ..Actor::in_request(subject.unwrap_or(""), self.request.address, self.request_id)
+        };
         let warrant = self.caller.as_ref().and_then(|caller| caller.warrant(self.policy));
         let _turn = self.turn().await?;
         self.store

@@ -12,6 +12,8 @@ pub struct Caller {
     /// The tenant that the credential says it is acting in.
     pub current_tenant: Option<String>,
     pub scopes: Vec<String>,
+    /// Set even if the claim is empty or unreadable, and `scopes` is therefore empty.
+    pub has_scope_claim: bool,
     /// Present on a limited credential, which can do nothing outside this list.
     pub limit: Option<Vec<Grant>>,
     /// Present on a lease: the path parameters of the one piece of work that it is for.

@@ -126,6 +126,7 @@ impl Authenticator {
         reader.check_required().map_err(refuse)?;
         let subject = reader.subject().map_err(refuse)?;
         let (global, tenants) = reader.holdings();
+        let has_scope_claim = self.mapping.scope.select(&claims).next().is_some();
         Ok(Caller {
             subject,
             via: self.id,
@@ -133,6 +134,7 @@ impl Authenticator {
             tenants: tenants.into_iter().collect::<Box<[_]>>().into(),
             current_tenant: reader.current_tenant(),
             scopes: reader.scopes(),
+            has_scope_claim,
             limit: reader.find(self.mapping.limit.as_ref()).map(grants),
             binding: reader.binding().map_err(refuse)?,
             expires_at: expiry(&claims),

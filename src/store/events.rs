@@ -13,6 +13,8 @@ use super::{Database, Page, Record, StoreError, seconds, timestamp};
 #[derive(Clone, Debug, Default)]
 pub struct Actor {
     pub subject: String,
+    /// The authenticator that vouched for the subject, where that is not the authority itself.
+    pub via: Option<String>,
     pub address: String,
     pub request_id: String,
 }
@@ -21,6 +23,7 @@ impl Actor {
     pub fn in_request(subject: &str, address: Option<std::net::IpAddr>, request_id: &str) -> Self {
         Self {
             subject: subject.to_owned(),
+            via: None,
             address: address.map(|address| address.to_string()).unwrap_or_default(),
             request_id: request_id.to_owned(),
         }
@@ -131,8 +134,11 @@ impl Writing {
         .await
     }
 
-    pub async fn note(&mut self, change: Change<'_>) -> Result<(), StoreError> {
-        let Actor { subject, address, request_id } = self.actor.clone();
+    pub async fn note(&mut self, mut change: Change<'_>) -> Result<(), StoreError> {
+        let Actor { subject, via, address, request_id } = self.actor.clone();
+        if let Some((details, via)) = change.details.as_object_mut().zip(via) {
+            details.insert("actor_via".to_owned(), via.into());
+        }
         let insert = "INSERT INTO sidegate_events (revision, at, actor, address, request_id, action, tenant, target, subject, details) \
                       VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)";
         query(insert)

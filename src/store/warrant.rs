@@ -1,11 +1,14 @@
 //! The credential on whose strength a change is made. A gate knows its caller from a cache, and the
 //! change may wait in a queue, so only a look within the write turn shows that the caller still stands.
 
+use std::time::SystemTime;
+
 use sqlx::query_scalar;
 
 use super::database::Writing;
+use super::feed::MEMORY_OF_ENDED;
 use super::revocations::EVERY_AUTHENTICATOR;
-use super::{Database, Record, RevokedClaim, State, StoreError, timestamp};
+use super::{Database, Record, RevokedClaim, State, StoreError, seconds, timestamp};
 use crate::policy::Timestamp;
 
 #[derive(Clone)]
@@ -72,10 +75,14 @@ impl Writing {
             return Ok(None);
         }
         let times = query_scalar::<_, i64>(
-            "SELECT revoked_at FROM sidegate_revocations WHERE authenticator IN ($1, $2) AND claim = $3 AND value = $4",
+            "SELECT revoked_at FROM sidegate_revocations WHERE authenticator IN ($1, $2) AND claim = $3 AND value = $4 AND ends_at >= $5",
         );
-        let times =
-            times.bind(authenticator).bind(EVERY_AUTHENTICATOR).bind(claim.as_str()).bind(value);
+        let times = times
+            .bind(authenticator)
+            .bind(EVERY_AUTHENTICATOR)
+            .bind(claim.as_str())
+            .bind(value)
+            .bind(seconds((SystemTime::now() - MEMORY_OF_ENDED).into()));
         Ok(times.fetch_all(&mut *self.transaction).await?.into_iter().max().map(timestamp))
     }
 }

@@ -238,8 +238,22 @@ impl Desk<'_> {
 fn held_to_its_scopes(caller: &Caller) -> Caller {
     let named = caller.scopes.iter().filter(|scope| !IGNORED_SCOPES.contains(&scope.as_str()));
     let scopes: Vec<Value> = named.map(|scope| scope.as_str().into()).collect();
-    let of_scopes = || grants((!scopes.is_empty()).then_some(scopes.as_slice()));
-    Caller { limit: caller.limit.clone().or_else(of_scopes), ..caller.clone() }
+    let is_scoped = !scopes.is_empty() || (caller.has_scope_claim && caller.scopes.is_empty());
+    let limit = match (caller.limit.clone(), grants(is_scoped.then_some(scopes.as_slice()))) {
+        (Some(own), Some(of_scopes)) => {
+            Some([within(&own, &of_scopes), within(&of_scopes, &own)].concat())
+        }
+        (own, of_scopes) => own.or(of_scopes),
+    };
+    Caller { limit, ..caller.clone() }
+}
+
+fn within(grants: &[Grant], bounds: &[Grant]) -> Vec<Grant> {
+    grants
+        .iter()
+        .filter(|grant| bounds.iter().any(|bound| bound.includes(grant)))
+        .cloned()
+        .collect()
 }
 
 fn grants(scopes: Option<&[Value]>) -> Option<Vec<Grant>> {

@@ -172,6 +172,7 @@ impl<'a> Trial<'_, 'a> {
         let scopes = self.lax.needs.iter().flat_map(|needs| &needs.scopes);
         let limit = self.lax.asked.iter().filter_map(|name| grant(&name.join(":")));
         Some(Caller {
+            has_scope_claim: false,
             subject: "caller".to_owned(),
             via,
             global: holding(stage.side, &profile.global),

@@ -30,6 +30,7 @@ pub fn logged(line: &RequestLine, old: &Policy) -> Option<Caller> {
     };
     let tenants = summary.tenants.iter().map(|(id, held)| Some((id.clone(), holding(held)?)));
     Some(Caller {
+        has_scope_claim: false,
         subject: line.subject.clone()?,
         via: old.authenticators.iter().find(|one| Some(&one.name) == line.via.as_ref())?.id,
         global: holding(&summary)?,

@@ -45,6 +45,9 @@ async fn admins_of_the_listed_authenticators_register_agents_and_nobody_else_doe
         (jwt(json!({"tenants": {"acme": ["reader"], "other": ["admin"]}})), short),
         (admins_jwt(json!({"scope": "openid x:read"})), short),
         (admins_jwt(json!({"scope": "orgs:admin"})), short),
+        (admins_jwt(json!({"scope": ""})), short),
+        (admins_jwt(json!({"scp": []})), short),
+        (admins_jwt(json!({"scope": {"orgs": 1}})), short),
         (new_key(site, "--tenant other --role admin"), "org_access_denied"),
         (new_key(site, "--tenant acme --role developer"), short),
         (new_key(site, "--tenant acme --role admin --permission orgs:admin"), short),
@@ -75,6 +78,45 @@ async fn a_limited_key_or_a_jwt_with_scopes_makes_nothing_wider_than_itself() {
     }
     let unrelated = admins_jwt(json!({"scope": "apps:read"}));
     assert_eq!(gate.get("/v1/auth/orgs/acme/members").bearer(&unrelated).await.status, 403);
+}
+
+#[tokio::test]
+async fn a_jwt_with_both_a_limit_and_scopes_is_held_to_both() {
+    let site = Site::start("").await;
+    let gate = site
+        .variant(|policy| {
+            let policy =
+                policy.replace("authority:\n", "authority:\n  admin_authenticators: idp\n");
+            policy.replace("{issuer: test,", "{claims: {limited_to: only}, issuer: test,")
+        })
+        .await;
+    for (scope, only, status) in [
+        ("orgs:admin apps:read", json!(["orgs:admin", "apps"]), 201),
+        ("orgs apps", json!(["orgs:admin", "apps:read"]), 201),
+        ("apps:read", json!(["orgs:admin", "apps"]), 403),
+        ("orgs:admin", json!(["orgs:admin", "apps"]), 403),
+        ("orgs:admin apps", json!(["orgs:admin"]), 403),
+    ] {
+        let token = admins_jwt(json!({"scope": scope, "only": only}));
+        let reply = create_client(&gate, &token, json!(["apps:read"])).await;
+        assert_eq!(reply.status, status, "{scope} and {only}");
+    }
+}
+
+#[tokio::test]
+async fn the_stored_record_says_whose_word_an_actors_name_is() {
+    let site = Site::start("").await;
+    let gate = admitting(&site, "idp").await;
+    let posing = admins_jwt(json!({"sub": "cli:root"}));
+    for token in [site.member("alice", "admin").await, posing] {
+        assert_eq!(create_client(&gate, &token, json!(null)).await.status, 201);
+    }
+    let records = site.operate("audit list");
+    let issues =
+        records["items"].as_array().unwrap().iter().filter(|one| one["action"] == "client.issue");
+    let actors: Vec<Value> =
+        issues.map(|one| json!([one["actor"], one["details"]["actor_via"]])).collect();
+    assert_eq!(actors, [json!(["user:alice", null]), json!(["cli:root", "idp"])]);
 }
 
 #[tokio::test]
@@ -133,4 +175,10 @@ async fn an_admin_whom_the_gate_still_believes_changes_nothing_once_the_store_kn
     }
     let newer = admins_jwt(json!({"iat": issued_at + 1, "jti": "two"}));
     assert_eq!(create_client(&gate, &newer, json!(null)).await.status, 201);
+
+    site.gate
+        .workspace
+        .sql("INSERT INTO sidegate_revocations VALUES ('', 'sub', 'carol', 1, 2, 0)");
+    let long_forgiven = admins_jwt(json!({"sub": "carol", "iat": null}));
+    assert_eq!(create_client(&gate, &long_forgiven, json!(null)).await.status, 201);
 }
