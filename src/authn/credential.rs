@@ -41,7 +41,7 @@ impl<'a> Credential<'a> {
             ("token", Scheme::Token),
             ("update-token", Scheme::UpdateToken),
         ];
-        let (name, secret) = header.split_once(' ').unwrap_or((header, ""));
+        let (name, secret) = header.split_once([' ']).unwrap_or((header, ""));
         let Some((_, scheme)) = SCHEMES.iter().find(|(known, _)| name.eq_ignore_ascii_case(known))
         else {
             // The word is not quoted: where the scheme was forgotten, it is the secret.

@@ -1,22 +1,31 @@
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::hash::{BuildHasher, RandomState};
 
+use bytes::BytesMut;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const MAX_BYTES: usize = 128;
+const SPARE_BYTES: usize = 1024;
 
 /// One worker's source of ids: a random half that tells workers apart, and a half that hides its count.
 pub struct RequestIds {
     keys: RandomState,
     worker: u64,
     count: Cell<u64>,
+    /// Ids are cut from this, so that neither making nor cloning one allocates.
+    spare: RefCell<BytesMut>,
 }
 
 impl Default for RequestIds {
     fn default() -> Self {
         let keys = RandomState::new();
-        Self { worker: keys.hash_one("worker"), keys, count: Cell::new(0) }
+        Self {
+            worker: keys.hash_one("worker"),
+            keys,
+            count: Cell::new(0),
+            spare: RefCell::default(),
+        }
     }
 }
 
@@ -39,6 +48,12 @@ impl RequestIds {
                 digit @ 0..10 => b'0' + digit,
                 letter => b'a' + letter - 10,
             });
-        HeaderValue::from_bytes(&digits).unwrap_or(HeaderValue::from_static("0"))
+        let mut spare = self.spare.borrow_mut();
+        if spare.capacity() < digits.len() {
+            *spare = BytesMut::with_capacity(SPARE_BYTES);
+        }
+        spare.extend_from_slice(&digits);
+        HeaderValue::from_maybe_shared(spare.split().freeze())
+            .unwrap_or(HeaderValue::from_static("0"))
     }
 }

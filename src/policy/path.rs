@@ -60,7 +60,8 @@ impl<'a> RequestPath<'a> {
     pub fn parse(raw: &'a str, options: PathOptions) -> Result<Self, PathError> {
         let rest = raw.strip_prefix('/').ok_or(PathError::NotAbsolute)?;
         let mut path = Self { segments: Vec::with_capacity(8), ..Self::default() };
-        for piece in rest.split_terminator('/') {
+        // A pattern of one `char` sets up a search that pays only on long texts.
+        for piece in rest.split_terminator(['/']) {
             if piece.is_empty() && options.merge_slashes {
                 continue;
             }

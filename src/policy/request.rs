@@ -23,7 +23,7 @@ pub struct Request<'a> {
 impl<'a> Request<'a> {
     /// The host in lower case, without port or final dot.
     pub fn host(&self) -> Result<Cow<'a, str>, Denial> {
-        let (host, port) = match self.authority.rsplit_once(':') {
+        let (host, port) = match self.authority.rsplit_once([':']) {
             Some((host, port)) if !port.ends_with(']') => (host, port),
             _ => (self.authority, ""),
         };

@@ -5,12 +5,14 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::{Either, select};
 use http::header::{self, HeaderMap, HeaderValue};
 use http::uri::PathAndQuery;
 use http::{Method, Request, Response, StatusCode};
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
-use tokio::time::{Instant, timeout, timeout_at};
+use hyper::upgrade::OnUpgrade;
+use tokio::time::{Instant, Sleep, timeout};
 
 use super::connect::Protocol;
 use super::error::UpstreamError;
@@ -147,14 +149,15 @@ impl Pool {
             may_retry &= lease.is_reused;
             let spare = body.copy().filter(|_| method.is_idempotent());
             let upload = body.upload();
-            let sending = pin!(
-                lease.send(build(body)).ok_or(UpstreamError::Misbehaved("has no connection"))?
-            );
-            let mut failure =
-                match self.within_timeout(sending, upload.as_deref(), on_long_upload, now).await? {
-                    Ok(response) => return Ok(Answer { response, lease }),
-                    Err(failure) => failure,
-                };
+            let (sending, timer) =
+                lease.send(build(body)).ok_or(UpstreamError::Misbehaved("has no connection"))?;
+            let mut failure = match self
+                .within_timeout(pin!(sending), timer, upload.as_deref(), on_long_upload, now)
+                .await?
+            {
+                Ok(response) => return Ok(Answer { response, lease }),
+                Err(failure) => failure,
+            };
             match failure.take_message().map(Request::into_body).or(spare).filter(|_| may_retry) {
                 Some(again) => body = again,
                 None => return Err(failure.into_error().into()),
@@ -167,6 +170,7 @@ impl Pool {
     async fn within_timeout(
         &self,
         mut sending: Pin<&mut impl Future<Output = Sent>>,
+        mut timer: Pin<&mut Sleep>,
         upload: Option<&Upload>,
         on_long_upload: &dyn Fn(),
         mut since: Instant,
@@ -175,7 +179,8 @@ impl Pool {
 
         let mut first_look = upload.map(|_| since + LONG_UPLOAD.min(limit));
         loop {
-            if let Ok(sent) = timeout_at(first_look.unwrap_or(since + limit), &mut sending).await {
+            timer.as_mut().reset(first_look.unwrap_or(since + limit));
+            if let Either::Left((sent, _)) = select(&mut sending, &mut timer).await {
                 return Ok(sent);
             }
             if first_look.take().is_some() {
@@ -194,7 +199,8 @@ impl Pool {
 }
 
 fn asks_for_websocket(head: &http::request::Parts, body: &RequestBody) -> bool {
-    has_token(&head.headers, header::UPGRADE, "websocket")
+    head.extensions.get::<OnUpgrade>().is_some()
+        && has_token(&head.headers, header::UPGRADE, "websocket")
         && has_token(&head.headers, header::CONNECTION, "upgrade")
         && head.method == Method::GET
         && head.version == http::Version::HTTP_11

@@ -138,10 +138,17 @@ pub(super) fn has_token(headers: &HeaderMap, name: HeaderName, wanted: &str) -> 
 }
 
 fn named_by_connection(headers: &HeaderMap) -> SmallVec<[HeaderName; 2]> {
-    let names = tokens(headers, header::CONNECTION).filter(|token| {
+    let names_one = |token: &[u8]| {
         !token.eq_ignore_ascii_case(b"keep-alive") && !token.eq_ignore_ascii_case(b"close")
-    });
-    names.filter_map(|token| HeaderName::from_bytes(token).ok()).collect()
+    };
+    let mut names = SmallVec::new();
+    for value in
+        headers.get_all(header::CONNECTION).iter().filter(|value| names_one(value.as_bytes()))
+    {
+        let tokens = value.as_bytes().split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
+        names.extend(tokens.filter(|token| names_one(token)).flat_map(HeaderName::from_bytes));
+    }
+    names
 }
 
 pub(super) fn remove_hop_by_hop_from_response(headers: &mut HeaderMap) {

@@ -92,10 +92,13 @@ impl Outgoing<'_> {
         let received = &self.head.headers;
         let mut headers =
             HeaderMap::with_capacity(received.len() + self.identity.len() + ADDED_HEADERS);
-        for (name, value) in
-            received.iter().filter(|(name, _)| self.owned.passes(name, self.origin.is_trusted))
-        {
-            headers.append(name, value.clone());
+        let (mut has_te, mut has_length) = (false, false);
+        for (name, value) in received {
+            if self.owned.passes(name, self.origin.is_trusted) {
+                headers.append(name, value.clone());
+            }
+            has_te |= name == header::TE;
+            has_length |= name == header::CONTENT_LENGTH;
         }
         if self.head.version == Version::HTTP_2 {
             join_cookies(&mut headers);
@@ -103,12 +106,12 @@ impl Outgoing<'_> {
         if self.owned.has_cookies {
             remove_own_cookies(&mut headers);
         }
-        if has_token(received, header::TE, "trailers") {
+        if has_te && has_token(received, header::TE, "trailers") {
             headers.insert(header::TE, HeaderValue::from_static("trailers"));
         }
         // The framing is the gate's own, whatever the client declared.
         match body.size_hint().exact() {
-            Some(0) if !received.contains_key(header::CONTENT_LENGTH) => None,
+            Some(0) if !has_length => None,
             Some(length) => headers.insert(header::CONTENT_LENGTH, length.into()),
             None if protocol == Protocol::Http1 => {
                 headers.insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"))

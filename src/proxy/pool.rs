@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+use std::pin::Pin;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +14,7 @@ use hyper::client::conn::{TrySendError, http1, http2};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::sync::Mutex;
 use tokio::task::spawn_local;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, Sleep, sleep};
 
 use super::connect::Protocol;
 use super::error::UpstreamError;
@@ -39,6 +40,8 @@ pub struct Pool {
 
 struct Exclusive {
     sender: http1::SendRequest<RequestBody>,
+    /// Kept from one exchange to the next: putting a timer off costs less than setting a new one.
+    timer: Timer,
     opened: Instant,
     idle_since: Instant,
 }
@@ -51,7 +54,13 @@ struct Multiplexed {
 
 enum Connection {
     Exclusive(Exclusive),
-    Multiplexed(Rc<Multiplexed>),
+    Multiplexed(Rc<Multiplexed>, Timer),
+}
+
+type Timer = Pin<Box<Sleep>>;
+
+fn timer() -> Timer {
+    Box::pin(sleep(Duration::MAX))
 }
 
 /// A connection in use for one exchange. Dropping it hands the connection back.
@@ -87,7 +96,7 @@ impl Pool {
                     self.keeps_multiplexed(one, now)
                         && Rc::strong_count(one) <= STREAMS_PER_CONNECTION
                 });
-                Connection::Multiplexed(Rc::clone(usable?))
+                Connection::Multiplexed(Rc::clone(usable?), timer())
             }
         };
         Some(Lease { pool: Rc::downgrade(self), connection: Some(connection), is_reused: true })
@@ -104,7 +113,7 @@ impl Pool {
                 if let Some(opened_meanwhile) = self.reuse(protocol, Instant::now()) {
                     return Ok(opened_meanwhile);
                 }
-                Connection::Multiplexed(self.open_multiplexed().await?)
+                Connection::Multiplexed(self.open_multiplexed().await?, timer())
             }
         };
         Ok(Lease { pool: Rc::downgrade(self), connection: Some(connection), is_reused: false })
@@ -116,7 +125,7 @@ impl Pool {
             http1::Builder::new().max_buf_size(HTTP1_BUFFER_BYTES).handshake(stream).await?;
         spawn_local(connection.with_upgrades());
         let opened = Instant::now();
-        Ok(Exclusive { sender, opened, idle_since: opened })
+        Ok(Exclusive { sender, timer: timer(), opened, idle_since: opened })
     }
 
     async fn open_multiplexed(&self) -> Result<Rc<Multiplexed>, UpstreamError> {
@@ -179,22 +188,24 @@ async fn sweep(pool: Weak<Pool>) {
 pub(super) type Sent = Result<Response<Incoming>, TrySendError<Request<RequestBody>>>;
 
 impl Lease {
-    /// Not `async`, which would keep a copy of the request in the future.
+    /// Not `async`, which would keep a copy of the request in the future. The timer is for the answer.
     pub(super) fn send(
         &mut self,
         request: Request<RequestBody>,
-    ) -> Option<impl Future<Output = Sent> + use<>> {
+    ) -> Option<(impl Future<Output = Sent> + use<>, Pin<&mut Sleep>)> {
         Some(match self.connection.as_mut()? {
-            Connection::Exclusive(one) => Either::Left(one.sender.try_send_request(request)),
-            Connection::Multiplexed(one) => {
-                Either::Right(one.sender.clone().try_send_request(request))
+            Connection::Exclusive(one) => {
+                (Either::Left(one.sender.try_send_request(request)), one.timer.as_mut())
+            }
+            Connection::Multiplexed(one, timer) => {
+                (Either::Right(one.sender.clone().try_send_request(request)), timer.as_mut())
             }
         })
     }
 
     /// Keeps a connection that failed from being offered to the retry.
     pub(super) fn discard(mut self) {
-        if let (Some(Connection::Multiplexed(failed)), Some(pool)) =
+        if let (Some(Connection::Multiplexed(failed, _)), Some(pool)) =
             (self.connection.take(), self.pool.upgrade())
         {
             pool.multiplexed.borrow_mut().retain(|one| !Rc::ptr_eq(one, &failed));
@@ -205,7 +216,7 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         match (self.connection.take(), self.pool.upgrade()) {
-            (Some(Connection::Multiplexed(one)), _) => one.idle_since.set(Instant::now()),
+            (Some(Connection::Multiplexed(one, _)), _) => one.idle_since.set(Instant::now()),
             (Some(Connection::Exclusive(one)), Some(pool)) if one.sender.is_ready() => {
                 pool.keep(one)
             }

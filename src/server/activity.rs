@@ -99,9 +99,8 @@ impl Activity {
 }
 
 fn starts_with_fragment_target(bytes: &[u8]) -> bool {
-    let mut words = bytes.trim_ascii_start().splitn(3, |byte| *byte == b' ');
-    let (method, target) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
-    target.contains(&b'#') && method.iter().all(u8::is_ascii_uppercase)
+    let mut rest = bytes.trim_ascii_start().iter().skip_while(|byte| byte.is_ascii_uppercase());
+    rest.next() == Some(&b' ') && rest.find(|byte| matches!(byte, b' ' | b'#')) == Some(&b'#')
 }
 
 impl Drop for InFlight {

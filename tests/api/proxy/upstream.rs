@@ -102,6 +102,24 @@ async fn a_silent_app_times_out() {
 }
 
 #[tokio::test]
+async fn each_request_on_a_kept_connection_has_a_timeout_of_its_own() {
+    let app = App::handling(async |request| match request.uri().query() {
+        Some("silent") => std::future::pending().await,
+        _ => respond(200, ""),
+    })
+    .await;
+    let upstream = format!("{{url: '{}', response_timeout: 1s, idle_timeout: 1m}}", app.url());
+    let gate = gate_to(&upstream, "").await;
+    let request =
+        |query| format!("GET /open?{query} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n");
+    assert!(gate.raw(request("first")).await.starts_with("HTTP/1.1 200"));
+    tokio::time::sleep(Duration::from_millis(1100)).await;
+    assert!(gate.raw(request("later")).await.starts_with("HTTP/1.1 200"));
+    assert!(gate.raw(request("silent")).await.starts_with("HTTP/1.1 504"));
+    assert_eq!(app.connections(), 1);
+}
+
+#[tokio::test]
 async fn a_handshake_that_never_ends_times_out() {
     let listener = free_port().await;
     let upstream = format!(
