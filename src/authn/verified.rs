@@ -13,7 +13,7 @@ use crate::policy::{
     AuthenticatorId, Caller, Claims, Denial, Grant, Holding, Policy, RoleSet, Timestamp,
     scalar_text,
 };
-use crate::store::{Digest, Fingerprint, Kind, RevokedClaim, Store, Warrant};
+use crate::store::{Digest, Fingerprint, Kind, RevokedClaim, Store, Warrant, covers_token};
 
 /// A credential that an authenticator vouches for, before its claims are mapped.
 pub(super) struct Accepted {
@@ -85,13 +85,10 @@ impl Revocable {
         }
     }
 
-    /// A token that does not say when it was issued may be older than its subject's revocation.
     fn check(&self, now: Timestamp) -> Result<(), Denial> {
         let mirror = &self.store.mirror;
-        let covers_token =
-            |revoked_at| self.issued_at.is_none_or(|issued_at| issued_at <= revoked_at);
         if self.token_id.as_ref().is_some_and(|(id, _)| mirror.revoked_at(id).is_some())
-            || mirror.revoked_at(&self.subject).is_some_and(covers_token)
+            || mirror.revoked_at(&self.subject).is_some_and(|at| covers_token(at, self.issued_at))
         {
             return Err(Denial::revoked());
         }

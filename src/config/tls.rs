@@ -120,10 +120,16 @@ fn system_roots(span: Span) -> Result<Arc<RootCertStore>, Diagnostic> {
 
 /// The innermost cause of a failed connection or check, which is the one that says what to fix.
 pub fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    let causes = std::iter::successors(Some(error), |error| (*error).source());
     // rustls has no words for it, and it is what a plain `openssl req -x509` makes.
-    causes.last().unwrap_or(error).to_string().replace(
+    causes(error).last().unwrap_or(error).to_string().replace(
         "Other(OtherError(CaUsedAsEndEntity))",
         "it is a CA's; a server or client needs one with basicConstraints=CA:FALSE",
     )
+}
+
+/// `error`, then what caused it, and so on.
+pub fn causes<'a>(
+    error: &'a (dyn std::error::Error + 'static),
+) -> impl Iterator<Item = &'a (dyn std::error::Error + 'static)> {
+    std::iter::successors(Some(error), |error| (*error).source())
 }

@@ -12,8 +12,9 @@ use crate::policy::{Denial, Permit, Route, Routed};
 /// An allowed request on a route that starts, renews or ends a lease.
 pub struct LeaseChange<'a> {
     gate: &'a Gate,
+    routed: &'a Routed<'a>,
+    route: &'a Route,
     action: LeaseAction,
-    binding: BTreeMap<String, String>,
     desk: LeaseDesk<'a>,
 }
 
@@ -26,7 +27,7 @@ impl Gate {
     /// `None` on a route that changes no lease.
     pub fn lease_change<'a>(
         &'a self,
-        routed: &Routed<'_>,
+        routed: &'a Routed<'a>,
         permit: &'a Permit<'a>,
         verified: Option<&'a Verified>,
     ) -> Result<Option<LeaseChange<'a>>, Denial> {
@@ -38,7 +39,7 @@ impl Gate {
         let desk =
             || LeaseDesk::new(self.authenticators.stored.as_ref()?, verified?, permit.principal()?);
         let desk = desk().ok_or_else(|| Denial::cannot_tell("leases are not set up"))?;
-        Ok(Some(LeaseChange { gate: self, action, binding: self.binding(routed, route), desk }))
+        Ok(Some(LeaseChange { gate: self, routed, route, action, desk }))
     }
 
     /// Before the upstream is asked: it may replace its token, which a refusal afterwards would lose.
@@ -55,20 +56,6 @@ impl Gate {
             _ => Ok(()),
         }
     }
-
-    /// This request's values for the parameters of the route that starts leases.
-    fn binding(&self, routed: &Routed<'_>, route: &Route) -> BTreeMap<String, String> {
-        let starts_leases =
-            |one: &&Route| self.settings.route(Some(one.id)).lease == Some(LeaseAction::Start);
-        let start = self.policy.router.routes().iter().find(starts_leases);
-        let names =
-            start.into_iter().flat_map(|start| start.path.parameters()).map(|(_, name)| name);
-        names
-            .filter_map(|name| {
-                Some((name.to_owned(), routed.segment(route.path.position_of(name)?)?.to_owned()))
-            })
-            .collect()
-    }
 }
 
 impl LeaseChange<'_> {
@@ -77,7 +64,7 @@ impl LeaseChange<'_> {
     }
 
     pub async fn end(self) -> Result<(), Denial> {
-        self.desk.end(self.binding, SystemTime::now().into()).await
+        self.desk.end(self.binding(), SystemTime::now().into()).await
     }
 
     /// Starts or renews the lease, and returns the upstream's JSON answer with the lease in it.
@@ -85,10 +72,25 @@ impl LeaseChange<'_> {
         let (mut answer, now) = (LeaseAnswer::parse(answer)?, SystemTime::now().into());
         match self.action {
             LeaseAction::Start => {
-                self.desk.start(&self.gate.policy, self.binding, &mut answer, now).await?
+                self.desk.start(&self.gate.policy, self.binding(), &mut answer, now).await?
             }
             _ => self.desk.renew(&mut answer, now).await?,
         }
         Ok(answer.to_json())
+    }
+
+    /// This request's values for the parameters of the route that starts leases.
+    fn binding(&self) -> BTreeMap<String, String> {
+        let Self { gate, routed, route, .. } = self;
+        let starts_leases =
+            |one: &&Route| gate.settings.route(Some(one.id)).lease == Some(LeaseAction::Start);
+        let start = gate.policy.router.routes().iter().find(starts_leases);
+        let names =
+            start.into_iter().flat_map(|start| start.path.parameters()).map(|(_, name)| name);
+        names
+            .filter_map(|name| {
+                Some((name.to_owned(), routed.segment(route.path.position_of(name)?)?.to_owned()))
+            })
+            .collect()
     }
 }

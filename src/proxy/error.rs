@@ -1,11 +1,10 @@
-use std::error::Error;
 use std::io;
 use std::time::Duration;
 
 use http::StatusCode;
 
 use super::BodyError;
-use crate::config::tls::root_cause;
+use crate::config::tls::{causes, root_cause};
 use crate::policy::{Code, Denial};
 
 /// Why an exchange with the upstream failed.
@@ -51,8 +50,4 @@ impl UpstreamError {
             is_idempotent || matches!(self, Self::Connect(_) | Self::ConnectTimeout(_));
         denial
     }
-}
-
-fn causes(error: &hyper::Error) -> impl Iterator<Item = &(dyn Error + 'static)> {
-    std::iter::successors(Some(error as &dyn Error), |error| (*error).source())
 }

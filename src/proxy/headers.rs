@@ -126,11 +126,11 @@ fn has_prefix(name: &str, prefix: &str) -> bool {
 
 /// The comma-separated items of every value of a header.
 pub(super) fn tokens(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &[u8]> {
-    headers
-        .get_all(name)
-        .iter()
-        .flat_map(|value| value.as_bytes().split(|byte| *byte == b','))
-        .map(<[u8]>::trim_ascii)
+    headers.get_all(name).iter().flat_map(items)
+}
+
+fn items(value: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    value.as_bytes().split(|byte| *byte == b',').map(<[u8]>::trim_ascii)
 }
 
 pub(super) fn has_token(headers: &HeaderMap, name: HeaderName, wanted: &str) -> bool {
@@ -142,11 +142,12 @@ fn named_by_connection(headers: &HeaderMap) -> SmallVec<[HeaderName; 2]> {
         !token.eq_ignore_ascii_case(b"keep-alive") && !token.eq_ignore_ascii_case(b"close")
     };
     let mut names = SmallVec::new();
+    // The usual value names nothing as a whole, and need not be split.
     for value in
         headers.get_all(header::CONNECTION).iter().filter(|value| names_one(value.as_bytes()))
     {
-        let tokens = value.as_bytes().split(|byte| *byte == b',').map(<[u8]>::trim_ascii);
-        names.extend(tokens.filter(|token| names_one(token)).flat_map(HeaderName::from_bytes));
+        names
+            .extend(items(value).filter(|token| names_one(token)).flat_map(HeaderName::from_bytes));
     }
     names
 }

@@ -37,7 +37,7 @@ pub use members::{Member, MembershipChange};
 pub use mirror::{Mirror, Standing};
 pub use page::Page;
 pub use record::{Details, Kind, NewCredential, Record, State};
-pub use revocations::{Revocation, RevokedClaim};
+pub use revocations::{Revocation, RevokedClaim, covers_token};
 pub use token::{Digest, Fingerprint, PREFIX, ends_in_id, mint, new_id, random};
 pub use warrant::Warrant;
 

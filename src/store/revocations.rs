@@ -28,6 +28,11 @@ pub struct Revocation {
     pub ends_at: Timestamp,
 }
 
+/// Whether a subject's revocation covers a token. One that does not say when it was issued may be older.
+pub fn covers_token(revoked_at: Timestamp, issued_at: Option<Timestamp>) -> bool {
+    issued_at.is_none_or(|issued_at| issued_at <= revoked_at)
+}
+
 impl RevokedClaim {
     pub fn as_str(self) -> &'static str {
         match self {

@@ -7,7 +7,7 @@ use sqlx::query_scalar;
 
 use super::database::Writing;
 use super::feed::MEMORY_OF_ENDED;
-use super::revocations::EVERY_AUTHENTICATOR;
+use super::revocations::{EVERY_AUTHENTICATOR, covers_token};
 use super::{Database, Record, RevokedClaim, State, StoreError, seconds, timestamp};
 use crate::policy::Timestamp;
 
@@ -56,7 +56,7 @@ impl Writing {
                 }
                 let revoked_at =
                     self.revoked_at(authenticator, RevokedClaim::Subject, subject).await?;
-                if revoked_at.is_some_and(|at| issued_at.is_none_or(|issued_at| issued_at <= at)) {
+                if revoked_at.is_some_and(|at| covers_token(at, *issued_at)) {
                     return Err(StoreError::CallerRevoked);
                 }
             }
