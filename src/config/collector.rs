@@ -28,6 +28,10 @@ impl Diagnostics<'_> {
         self.reported.push(Diagnostic::error(span, message, help));
     }
 
+    pub fn warn(&mut self, span: Span, message: impl Display, help: impl Into<String>) {
+        self.reported.push(Diagnostic::warning(span, message, help));
+    }
+
     pub fn fail<T>(
         &mut self,
         span: Span,

@@ -3,13 +3,15 @@
 
 use std::ops::Range;
 
-use super::Source;
 use super::suggestion::nearest;
+use super::{Source, Span};
 use crate::policy::Line;
 
 /// Keys that hold secrets, and some that an author might try for one.
 pub const SECRET_KEYS: &[&str] =
     &["token", "secret", "key", "password", "client_secret", "encryption_secret", "authorization"];
+/// Maps in which every value may be a secret, whatever its key.
+pub const SECRET_MAPS: &[&str] = &["request_headers", "basic_auth"];
 /// Its entries are maps, so any bare text under it is a token in the wrong place.
 const USERS: &str = "users";
 const QUOTES: [char; 2] = ['"', '\''];
@@ -21,6 +23,7 @@ pub(super) fn mask_secrets(source: &Source, line: Line) -> String {
         .chain(url_credentials(text))
         .chain(anchored_secrets(source, text))
         .chain(bare_tokens(text))
+        .chain(values_in_secret_map(source, line))
         .chain(continues_secret(source, line).then(|| indent(text)..text.len()));
     let mut is_hidden = vec![false; text.len()];
     for range in hidden {
@@ -112,6 +115,83 @@ fn is_used_as_secret(source: &Source, anchor: &str) -> bool {
     let mut users = text.match_indices(&alias).filter_map(|(at, _)| text.get(..at));
     anchor.starts_with(is_word_letter)
         && users.any(|before| ends_in_secret_key(before.trim_end_matches([' ', ':'])))
+}
+
+/// The values on a line that opens one of the [`SECRET_MAPS`], or lies inside one.
+fn values_in_secret_map(source: &Source, line: Line) -> Vec<Range<usize>> {
+    let text = text_of(source, line);
+    let start_in = |text| secret_map_start(text).or_else(|| anchored_map_start(source, text));
+    let depth_of = |line| parents(source, line).position(|text| start_in(text).is_some());
+    let whole_line = Vec::from_iter(Some(indent(text)..text.len()));
+    match (depth_of(line), key_of(text)) {
+        (Some(0), Some(_)) | (Some(_), Some("file")) => entry_values(text, 0),
+        (Some(_), _) => whole_line,
+        (None, _) if let Some(start) = start_in(text) => entry_values(text, start),
+        (None, Some(_)) => Vec::new(),
+        // A line without a key continues the last entry, however it is indented.
+        (None, None) => {
+            let entry = (1..line).rev().find(|line| key_of(text_of(source, *line)).is_some());
+            let is_secret = |it| depth_of(it).or_else(|| start_in(text_of(source, it))).is_some();
+            if entry.is_some_and(is_secret) { whole_line } else { Vec::new() }
+        }
+    }
+}
+
+/// Where the text after the key of a secret map begins. The key may be misspelled.
+fn secret_map_start(text: &str) -> Option<usize> {
+    text.match_indices([':', '=', ' ', '\t']).find_map(|(at, _)| {
+        let (before, after) = text.split_at(at);
+        let is_key_letter = |letter| is_word_letter(letter) || letter == '-';
+        let key = before.trim_end_matches(QUOTES).rsplit(|it| !is_key_letter(it)).next()?;
+        let is_other_key = ["response_headers", "expose_headers", "headers"].contains(&key);
+        let is_map = !is_other_key && nearest(key, SECRET_MAPS).is_some();
+        (is_map && is_in_key_position(before, after)).then_some(at + 1)
+    })
+}
+
+/// Where the text after `&name` begins, if a secret map has the alias `*name`.
+fn anchored_map_start(source: &Source, text: &str) -> Option<usize> {
+    text.match_indices('&').find_map(|(at, _)| {
+        let name = text.get(at + 1..)?.split(' ').next().filter(|it| !it.is_empty())?;
+        let alias = format!("*{name}");
+        let mut lines = source
+            .text()
+            .match_indices(&alias)
+            .map(|(at, _)| source.line(Span { start: at, end: at }));
+        let is_used = lines.any(|line| {
+            let mut around = parents(source, line).chain([text_of(source, line)]);
+            around.any(|text| secret_map_start(text).is_some())
+        });
+        is_used.then_some(at + 1 + name.len())
+    })
+}
+
+/// The value of each `key: value` from `start` on, and all that follows anything else.
+fn entry_values(text: &str, mut start: usize) -> Vec<Range<usize>> {
+    let mut values = Vec::new();
+    loop {
+        let rest = text.get(start..).unwrap_or("").trim_start_matches([' ', '\t', '{', '}', ',']);
+        let Some((_, value)) = rest.split_once(':').filter(|_| key_of(rest).is_some()) else {
+            values.push(text.len() - rest.len()..text.len());
+            return values;
+        };
+        let hidden = value_at(text, value.trim_start()).unwrap_or(start..text.len());
+        start = hidden.end;
+        values.push(hidden);
+    }
+}
+
+/// The lines under which `line` is indented, the nearest first.
+fn parents(source: &Source, line: Line) -> impl Iterator<Item = &str> {
+    let mut depth = indent(text_of(source, line));
+    (1..line).rev().map(|line| text_of(source, line)).filter(move |text| {
+        let is_blank = text.trim().is_empty() || text.trim_start().starts_with('#');
+        let is_parent = !is_blank && indent(text) < depth;
+        if is_parent {
+            depth = indent(text);
+        }
+        is_parent
+    })
 }
 
 /// `users: TOKEN`, and a token without its key in `{TOKEN, login: bob}`.

@@ -25,7 +25,7 @@ pub use file::{
     AuditedUses, Binding, CertificateName, Dialect, Endpoint, ErrorFormat, LeaseAction,
     LoggedRequests, Preflight, RateKey, SECTIONS_WITH_SECRETS, SigningAlgorithm,
 };
-pub use masking::SECRET_KEYS;
+pub use masking::{SECRET_KEYS, SECRET_MAPS};
 pub use outline::{AuthorityOutline, Outline};
 pub use settings::*;
 pub use source::{Source, Span, read_text};

@@ -65,5 +65,7 @@ pub(super) async fn preflight(
 #[inline(never)]
 pub(super) fn approve(request: &RequestContext, passage: &Passage<'_>) -> Outcome {
     let outgoing = request.outgoing(passage.route(), passage.identity());
-    Outcome::ForwardAuthOk(front_proxy::headers_to_set(passage.clearance(), &outgoing))
+    let upstream = request.pool(passage.route()).ok().map(|pool| &pool.upstream.settings);
+    let of_upstream = upstream.map(|settings| &settings.request_headers);
+    Outcome::ForwardAuthOk(front_proxy::headers_to_set(passage.clearance(), &outgoing, of_upstream))
 }

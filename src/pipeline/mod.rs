@@ -24,6 +24,7 @@ mod phases;
 mod rate_limit;
 mod rate_limiters;
 mod request;
+pub mod response_headers;
 pub mod revalidation;
 mod settlement;
 mod shadow;

@@ -19,10 +19,7 @@ impl Policy {
     /// Walks the whole policy, so it is called once for each load.
     pub fn inputs(&self) -> PolicyInputs {
         let routes = self.router.routes();
-        let in_attributes = routes.iter().flat_map(attribute_sources).filter_map(|it| match it {
-            AttributeSource::Header(name) => Some(name.clone()),
-            _ => None,
-        });
+        let in_attributes = routes.iter().flat_map(attribute_headers);
         let mut headers: Vec<_> =
             self.conditions().flat_map(Condition::header_names).chain(in_attributes).collect();
         headers.sort_unstable_by(|one, other| one.as_str().cmp(other.as_str()));
@@ -94,6 +91,21 @@ impl<'a> Routed<'a> {
             .flat_map(|requirements| &requirements.conditions)
             .chain(grants.flat_map(|grant| &grant.conditions))
     }
+}
+
+impl Route {
+    /// The headers that the route's own conditions and attributes name.
+    pub fn header_inputs(&self) -> impl Iterator<Item = HeaderName> {
+        let conditions = self.requirements().into_iter().flat_map(|it| &it.conditions);
+        conditions.flat_map(Condition::header_names).chain(attribute_headers(self))
+    }
+}
+
+fn attribute_headers(route: &Route) -> impl Iterator<Item = HeaderName> {
+    attribute_sources(route).filter_map(|source| match source {
+        AttributeSource::Header(name) => Some(name.clone()),
+        _ => None,
+    })
 }
 
 fn attribute_sources(route: &Route) -> impl Iterator<Item = &AttributeSource> {

@@ -34,6 +34,7 @@ mod tenant;
 mod tenant_names;
 mod time;
 mod trace;
+mod upstream;
 
 pub use authenticator::{
     Authenticator, AuthenticatorId, AuthenticatorKind, AuthenticatorSet, CredentialOrigin,
@@ -55,7 +56,7 @@ pub use inputs::PolicyInputs;
 pub use lease::LeasedWork;
 pub use login::{LoginPolicy, ProviderRights};
 pub use lookup::{LookupRule, LookupTarget};
-pub use path::{PathOptions, RequestPath, Semicolons, fold_case};
+pub use path::{PathOptions, RequestPath, Semicolons, fold_case, stays_below_root};
 pub use pattern::{HostPattern, PathPattern, Segment};
 pub use permission::{Part, PermissionPattern, PermissionTemplate};
 pub use request::{Request, host_name, network_of};
@@ -66,6 +67,7 @@ pub use tenant::{OptIn, Tenancy, TenantRule, TenantSource};
 pub use tenant_names::TenantNames;
 pub use time::Timestamp;
 pub use trace::{Check, Input, Step};
+pub use upstream::{UpstreamChoice, UpstreamId, is_echoed};
 
 use http::{HeaderName, Method};
 
@@ -101,6 +103,7 @@ pub struct Policy {
     pub tenancy: Tenancy,
     pub paths: PathOptions,
     pub router: Router,
+    pub upstreams: UpstreamChoice,
     /// The origins whose CORS preflights go on to the app.
     pub passed_preflights: Option<Origins>,
     pub is_report_only: bool,

@@ -112,6 +112,12 @@ impl<'a> RequestPath<'a> {
     }
 }
 
+/// Whether no server could resolve `path` to something above the place where it starts.
+pub fn stays_below_root(path: &str) -> bool {
+    let lenient = PathOptions { semicolons: Semicolons::Literal, merge_slashes: true };
+    RequestPath::parse(path, lenient).is_ok()
+}
+
 /// The common case, which needs no decoding and can break no rule.
 fn is_plain(piece: &str) -> bool {
     !matches!(piece, "" | "." | "..") && piece.bytes().all(is_never_escaped)

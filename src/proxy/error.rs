@@ -33,6 +33,8 @@ pub enum LookupError {
     Target(#[from] http::uri::InvalidUri),
     #[error(transparent)]
     Upstream(#[from] UpstreamError),
+    #[error("its path does not fit under the upstream's base path")]
+    OutsideBasePath,
     #[error("no response within {0:?}")]
     Timeout(Duration),
     #[error("the response is {0}")]

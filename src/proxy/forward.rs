@@ -17,7 +17,9 @@ use super::body::Replay;
 use super::cookies::remove_own_set_cookies;
 use super::error::{LookupError, UpstreamError, was_refused};
 use super::headers::{grpc_content_type, has_token, remove_hop_by_hop_from_response, tokens};
-use super::outgoing::{checked_tenant_header, is_websocket_handshake};
+use super::outgoing::{
+    checked_tenant_header, is_websocket_handshake, replace_headers, under_base_path,
+};
 use super::pool::{ConnectionKind, Sent};
 use super::{Clearance, Pool, PooledConnection, RequestBody, Upload, UpstreamRequest};
 use crate::policy::{Denial, Lookup};
@@ -42,8 +44,8 @@ impl Pool {
         body: RequestBody,
         on_long_upload: &dyn Fn(),
     ) -> Result<UpstreamResponse, Denial> {
-        let method = &outgoing.head.method;
-        let target = outgoing.target(clearance)?;
+        let (method, settings) = (&outgoing.head.method, &self.upstream.settings);
+        let target = under_base_path(&settings.base_path, outgoing.target(clearance)?)?;
         let wants_websocket = clearance.may_upgrade() && is_websocket_handshake(outgoing.head);
         let kind = match self.upstream.settings.http2 && !wants_websocket {
             false => ConnectionKind::Http1,
@@ -53,6 +55,8 @@ impl Pool {
         let protocol = kind.protocol();
         let build = |body| {
             let mut headers = outgoing.client_headers(clearance, &body, protocol);
+            let gets_values = outgoing.gets_upstream_headers(clearance);
+            replace_headers(&settings.request_headers, gets_values, &mut headers);
             if wants_websocket {
                 announce_websocket(&mut headers);
             }
@@ -84,6 +88,9 @@ impl Pool {
         if outgoing.owned.has_cookies {
             remove_own_set_cookies(headers);
         }
+        if outgoing.route.rewrites_redirects {
+            outgoing.rewrite_redirects(settings, &target, headers);
+        }
         if has_switched {
             announce_websocket(headers);
         }
@@ -108,7 +115,9 @@ impl Pool {
         lookup: &Lookup<'_>,
         outgoing: &UpstreamRequest<'_>,
     ) -> Result<Option<Bytes>, LookupError> {
-        let target = PathAndQuery::try_from(lookup.target())?;
+        let settings = &self.upstream.settings;
+        let target = under_base_path(&settings.base_path, PathAndQuery::try_from(lookup.target())?)
+            .map_err(|_| LookupError::OutsideBasePath)?;
         let kind = if self.upstream.settings.http2 {
             ConnectionKind::Http2
         } else {
@@ -123,6 +132,7 @@ impl Pool {
                 &mut headers,
                 checked_tenant_header(lookup.route(), Some(lookup.principal())),
             );
+            replace_headers(&settings.request_headers, true, &mut headers);
             outgoing.request(&self.upstream, protocol, Method::GET, target.clone(), headers, body)
         };
         let UpstreamResponse { response, connection: _lease } =

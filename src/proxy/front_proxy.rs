@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use super::headers::tokens;
 use super::{Clearance, ClientFacts, FORWARDED_FOR, OwnedHeaders, UpstreamRequest};
-use crate::config::Dialect;
+use crate::config::{Dialect, RequestHeaders};
 use crate::policy::{Denial, HeaderKind, Provenance};
 
 pub struct UnwantedHeaders {
@@ -31,7 +31,8 @@ impl UnwantedHeaders {
     pub fn find_disguised(headers: &HeaderMap, owned: &OwnedHeaders) -> Self {
         // The front proxy replaces the usual spelling with the gate's value.
         let is_disguised = |name: &&HeaderName| {
-            owned.kind_of(name) == HeaderKind::Override && !owned.of_policy().contains(name)
+            (owned.kind_of(name) == HeaderKind::Override && !owned.of_policy().contains(name))
+                || owned.resembles_upstream_header(name)
         };
         // Nobody would decide the requests in a tunnel of another kind, such as `h2c`.
         let opens_other_tunnel = headers
@@ -64,7 +65,7 @@ impl UnwantedHeaders {
     /// An empty value in the response tells the front proxy to remove the header.
     pub fn mark_for_removal(self, response: &mut HeaderMap) {
         for name in self.unsafe_names.into_iter().chain(self.untrue_names) {
-            response.insert(name, HeaderValue::from_static(""));
+            response.entry(name).or_insert(HeaderValue::from_static(""));
         }
     }
 }
@@ -120,7 +121,11 @@ pub fn headers_for_decision(received: &HeaderMap, client: &ClientFacts<'_>) -> H
 
 /// Every header that the gate owns is present, if only with an empty value. If one were left out, the
 /// front proxy might forward the client's own.
-pub fn headers_to_set(clearance: Clearance<'_>, outgoing: &UpstreamRequest<'_>) -> HeaderMap {
+pub fn headers_to_set(
+    clearance: Clearance<'_>,
+    outgoing: &UpstreamRequest<'_>,
+    of_upstream: Option<&RequestHeaders>,
+) -> HeaderMap {
     let blank = |name: &HeaderName| (name.clone(), HeaderValue::from_static(""));
     let mut headers: HeaderMap =
         outgoing.owned.of_policy().iter().chain([&header::AUTHORIZATION]).map(blank).collect();
@@ -135,6 +140,11 @@ pub fn headers_to_set(clearance: Clearance<'_>, outgoing: &UpstreamRequest<'_>) 
         .chain(credential)
     {
         headers.insert(name, value);
+    }
+    if let Some(own) = of_upstream {
+        headers.extend(own.names().map(blank).collect::<HeaderMap>());
+        let fields = own.fields().filter(|_| outgoing.gets_upstream_headers(clearance));
+        headers.extend(fields.collect::<HeaderMap>());
     }
     headers
 }

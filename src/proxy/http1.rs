@@ -35,6 +35,9 @@ impl Http1Connection {
         let (sender, connection) = Builder::new()
             .max_buf_size(HTTP1_BUFFER_BYTES)
             .max_headers(MAX_RESPONSE_FIELDS)
+            .preserve_header_case(upstream.settings.preserves_header_case)
+            // An app that depends on letter case expects `Host`, also from an HTTP/2 client.
+            .title_case_headers(upstream.settings.preserves_header_case)
             .handshake(TokioIo::new(socket))
             .await?;
         let task = spawn_local(connection.with_upgrades()).abort_handle();

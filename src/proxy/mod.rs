@@ -17,6 +17,7 @@ mod outgoing;
 mod owned_headers;
 mod pool;
 mod provenance;
+mod redirects;
 mod replay;
 mod socket;
 mod upload;

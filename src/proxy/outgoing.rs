@@ -10,12 +10,15 @@ use smallvec::SmallVec;
 
 use super::connect::Protocol;
 use super::cookies::{join_cookies, remove_own_cookies};
-use super::headers::has_token;
+use super::forwarded::{FORWARDED_HOST, FORWARDED_PROTO};
+use super::headers::{has_token, tokens};
 use super::provenance::FORWARDED_PREFIX;
+use super::redirects::Mount;
 use super::{ClientFacts, OwnedHeaders, RequestBody, Upstream};
-use crate::config::{HostHeader, LeaseAction, RouteSettings};
+use crate::config::{HostHeader, LeaseAction, RequestHeaders, RouteSettings, UpstreamSettings};
 use crate::policy::{
-    Bypass, Code, Denial, HeaderKind, Permit, Policy, Principal, Route, TenantSource,
+    Bypass, Code, Denial, HeaderKind, Permit, Policy, Principal, Route, TenantSource, is_echoed,
+    stays_below_root,
 };
 
 /// Host, request id, identity, tenant, framing and three `X-Forwarded-*`.
@@ -51,6 +54,53 @@ impl Clearance<'_> {
 }
 
 impl UpstreamRequest<'_> {
+    /// Whether the request gets the upstream's own headers. They can hold its credential, so they
+    /// need a `Permit`, and a method to which no server responds with a copy of the request.
+    pub(super) fn gets_upstream_headers(&self, clearance: Clearance<'_>) -> bool {
+        matches!(clearance, Clearance::Permit(_)) && !is_echoed(&self.head.method)
+    }
+
+    /// Rewrites the redirects and cookie paths in the response to the request for `target`.
+    #[inline(never)]
+    pub(super) fn rewrite_redirects(
+        &self,
+        upstream: &UpstreamSettings,
+        target: &PathAndQuery,
+        response: &mut HeaderMap,
+    ) {
+        let mut told = HeaderMap::new();
+        self.client.describe(&self.head.headers, &mut told);
+        let parse = |host: &HeaderValue| Authority::try_from(host.as_bytes()).ok();
+        let public = self.client.host.into_iter().chain(told.get(FORWARDED_HOST));
+        let own = [&upstream.authority, self.host_for(upstream)];
+        let default_port = if upstream.tls.is_some() { 443 } else { 80 };
+        let (stripped, _) = self.split_path();
+        let prefix = if self.route.stripped_segments > 0 { &stripped[..] } else { &[] };
+        let mount = Mount {
+            prefix: &percent_encode(prefix, CONTROLS).to_string(),
+            base_path: &upstream.base_path,
+            public_path: self.head.uri.path(),
+            upstream_path: target.path(),
+            public_hosts: public.filter_map(parse).collect(),
+            upstream_hosts: own.into_iter().filter_map(parse).collect(),
+            upstream_port: parse(&upstream.authority)
+                .map(|it| it.port_u16().unwrap_or(default_port)),
+            is_client_secure: tokens(&told, FORWARDED_PROTO)
+                .next()
+                .is_some_and(|scheme| scheme.eq_ignore_ascii_case(b"https")),
+        };
+        mount.rewrite(response);
+    }
+
+    fn host_for<'h>(&'h self, upstream: &'h UpstreamSettings) -> &'h HeaderValue {
+        match &upstream.host {
+            HostHeader::Replace(host) => host,
+            HostHeader::Keep => {
+                self.client.host.filter(|host| !host.is_empty()).unwrap_or(&upstream.authority)
+            }
+        }
+    }
+
     /// The client's own bytes, but for merged slashes, a stripped prefix and a default tenant.
     pub(super) fn target(&self, clearance: Clearance<'_>) -> Result<PathAndQuery, Denial> {
         let uri = &self.head.uri;
@@ -190,9 +240,10 @@ impl UpstreamRequest<'_> {
         }
     }
 
-    /// An app that still guards itself needs the credential.
+    /// An app that still guards itself needs the credential, unless the identity takes its place.
     pub fn forwards_credential(&self) -> bool {
-        self.route.forwards_credential || self.policy.is_report_only
+        (self.route.forwards_credential || self.policy.is_report_only)
+            && !self.owned.of_policy().contains(&header::AUTHORIZATION)
     }
 
     /// Comes last, so that nothing the client sent can remove or shadow these.
@@ -223,13 +274,13 @@ impl UpstreamRequest<'_> {
         body: RequestBody,
     ) -> Request<RequestBody> {
         let settings = &upstream.settings;
-        let host = match &settings.host {
-            HostHeader::Replace(host) => host,
-            HostHeader::Keep => {
-                self.client.host.filter(|host| !host.is_empty()).unwrap_or(&settings.authority)
-            }
-        };
+        let host = self.host_for(settings);
         let mut request = Request::new(body);
+        if settings.preserves_header_case && protocol == Protocol::Http1 {
+            // hyper keeps the spellings in an extension whose type is private, so all are copied.
+            request.extensions_mut().clone_from(&self.head.extensions);
+            request.extensions_mut().remove::<hyper::upgrade::OnUpgrade>();
+        }
         *request.uri_mut() = match protocol {
             Protocol::Http1 => {
                 headers.insert(header::HOST, host.clone());
@@ -248,6 +299,39 @@ impl UpstreamRequest<'_> {
         *request.headers_mut() = headers;
         request
     }
+}
+
+/// Puts `base_path` before `target`. The path is checked again, because report-only mode forwards
+/// what the policy refuses, `*` and dot segments included.
+pub(super) fn under_base_path(
+    base_path: &str,
+    target: PathAndQuery,
+) -> Result<PathAndQuery, Denial> {
+    if base_path.is_empty() {
+        return Ok(target);
+    }
+    if !stays_below_root(target.path()) {
+        return Err(Denial::new(
+            Code::InvalidPath,
+            "the path could leave the upstream's base path",
+        ));
+    }
+    let query = target.query().map_or(["", ""], |query| ["?", query]);
+    PathAndQuery::try_from([base_path, target.path(), query[0], query[1]].concat())
+        .map_err(|_| Denial::new(Code::InvalidPath, "the path is too long"))
+}
+
+/// Removes every spelling of the upstream's own headers, and sets them if `gets_values`.
+pub(super) fn replace_headers(own: &RequestHeaders, gets_values: bool, headers: &mut HeaderMap) {
+    if own.names().next().is_none() {
+        return;
+    }
+    let copies: SmallVec<[HeaderName; 2]> =
+        headers.keys().filter(|name| own.replaces(name)).cloned().collect();
+    for name in copies {
+        headers.remove(name);
+    }
+    headers.extend(own.fields().filter(|_| gets_values));
 }
 
 /// Whether the request opens a WebSocket (RFC 6455 section 4.1). No other upgrade reaches the app.

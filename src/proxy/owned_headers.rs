@@ -15,6 +15,8 @@ pub struct OwnedHeaders {
     /// Identity, plain and tenant headers.
     of_policy: Vec<HeaderName>,
     tenant: Vec<HeaderName>,
+    /// The headers that the gate sets for any one upstream.
+    of_upstreams: Vec<HeaderName>,
     /// What the policy reads. No header may tell the app something else about those.
     pub inputs: PolicyInputs,
     /// The prefixes that routes strip. Only the gate may name one in `X-Forwarded-Prefix`.
@@ -38,6 +40,7 @@ impl OwnedHeaders {
         Self {
             of_policy,
             tenant: policy.tenant_headers(),
+            of_upstreams: policy.upstreams.set_headers.concat(),
             inputs,
             stripped_prefixes: policy.router.routes().iter().filter_map(stripped_prefix).collect(),
             has_cookies: settings.authority.is_some(),
@@ -73,6 +76,11 @@ impl OwnedHeaders {
         })
     }
 
+    /// Whether `name` is another spelling of a header that the gate sets for some upstream.
+    pub(super) fn resembles_upstream_header(&self, name: &HeaderName) -> bool {
+        self.of_upstreams.iter().any(|own| own != name && same_header(own, name))
+    }
+
     pub(super) fn names_tenant(&self, name: &HeaderName) -> bool {
         self.tenant.contains(name)
     }
@@ -88,6 +96,7 @@ impl OwnedHeaders {
             self.kind_of(name) != HeaderKind::Ordinary
                 || [header::CONTENT_TYPE, header::CONTENT_ENCODING, header::COOKIE].contains(name)
                 || self.inputs.headers.iter().any(|read| same_header(read, name))
+                || self.of_upstreams.iter().any(|own| same_header(own, name))
         };
         let refused: Vec<HeaderName> = trailers.keys().filter(is_refused).cloned().collect();
         for name in refused {

@@ -80,7 +80,10 @@ pub(super) async fn serve(worker: Rc<Worker>, accepted: Accepted, slot: Slot) {
         report(driver.run(serving.as_mut(), |serving| serving.graceful_shutdown()).await);
         return;
     }
+    let keeps_case =
+        worker.pipeline.state().snapshot.gate.settings.upstreams.preserve_header_case();
     let mut serving = http1::Builder::new()
+        .preserve_header_case(keeps_case)
         .header_read_timeout(None)
         .max_header_size(limits.header_bytes)
         .max_buf_size(limits.header_bytes.max(HTTP1_BUFFER_BYTES))

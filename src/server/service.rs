@@ -16,6 +16,7 @@ use super::response::{ResponseBody, UnfinishedUpload, is_grpc_call};
 use crate::pipeline::revalidation::{self, StreamRevalidation};
 use crate::pipeline::{
     self, ClientConnection, FetchedEvidence, LogEntry, Outcome, RequestContext, head, refuse,
+    response_headers,
 };
 use crate::policy::{Code, Denial};
 use crate::proxy::{RequestBody, Upload, UpstreamResponse};
@@ -77,6 +78,7 @@ fn local_response(
         }
         Err(denial) => refuse(&request, denial, &mut log),
     };
+    response_headers::edit_local(&request, &log, &mut response);
     // hyper closes the connection. A client that is not told would lose its next request.
     if has_unread_body && request.head.version < Version::HTTP_2 {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -110,6 +112,7 @@ fn relay(
     let settings = &request.gate().settings;
     log.responded(response.status());
     *response.version_mut() = request.head.version;
+    response_headers::edit_relayed(&request, &log, response.headers_mut());
     request.add_response_headers(response.headers_mut());
 
     if let Some(upload) = upload

@@ -65,6 +65,7 @@ static_resources:
                             patterns:
                               - exact: x-sidegate-identity
                               - exact: x-tenant
+                              - exact: authorization
                   - name: router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

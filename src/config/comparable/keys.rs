@@ -15,6 +15,7 @@ pub enum Area {
     RoleSources,
     /// Where an allowed request or a lookup goes, and what the app is told.
     Forwarding,
+    ResponseHeaders,
     ClientAddress,
     Listeners,
     Cors,
@@ -43,6 +44,7 @@ areas!(TOP_LEVEL, file::PolicyFile, {
     listen: Listeners,
     upstream: Forwarding,
     upstreams: Forwarding,
+    response_headers: ResponseHeaders,
     forward_auth: ForwardAuth,
     mode: Decision,
     shadow: NoAccess,
@@ -99,6 +101,8 @@ areas!(ROUTE, file::Route, {
     rate_limit: NoAccess,
     upstream: Forwarding,
     strip_prefix: Forwarding,
+    rewrite_redirects: Forwarding,
+    response_headers: ResponseHeaders,
     forward_credential: Forwarding,
     outlive_credential: Forwarding,
 });
@@ -130,7 +134,7 @@ pub(super) fn meaning(place: &[&str]) -> Meaning {
 pub(super) fn is_unordered(place: &[&str]) -> bool {
     match place {
         ["authenticators", _, "tenant_names", ..] => false,
-        ["authenticators" | "trusted_proxies", ..] => true,
+        ["authenticators" | "trusted_proxies", ..] | ["response_headers", "remove"] => true,
         _ => meaning(place) == Meaning::Allowlist,
     }
 }

@@ -7,7 +7,7 @@ use aws_lc_rs::digest::{SHA256, digest};
 
 use super::keys::{Area, Meaning, is_unordered, meaning};
 use crate::config::yaml::{Content, Document, Node};
-use crate::config::{SECRET_KEYS, read_text};
+use crate::config::{SECRET_KEYS, SECRET_MAPS, read_text};
 
 /// What a report shows in place of text that came from a variable.
 pub const FROM_VARIABLE: &str = "${...}";
@@ -69,7 +69,10 @@ impl Setting {
                 let variables = variables(document, node).map(str::to_owned).collect();
                 let key = place.last()?;
                 let folder = Path::new(document.source.name()).parent();
-                let folder = folder.filter(|_| key.ends_with("_file") || key.ends_with("_files"));
+                let names_file = key.ends_with("_file")
+                    || key.ends_with("_files")
+                    || matches!(place, [.., "request_headers", _, "file"]);
+                let folder = folder.filter(|_| names_file);
                 match folder.and_then(|folder| file_digest(&folder.join(text))) {
                     Some(content) => Self::File(content, variables),
                     None => Self::Text(text.clone(), variables),
@@ -153,6 +156,7 @@ fn items(setting: Option<&Setting>) -> BTreeSet<&Setting> {
 fn may_be_secret(place: &[&str], text: &str) -> bool {
     let key = place.last().copied().unwrap_or_default().to_ascii_lowercase();
     SECRET_KEYS.iter().any(|secret| key.ends_with(secret))
+        || place.iter().any(|key| SECRET_MAPS.contains(key))
         || matches!(key.as_str(), "users" | "proxy")
         || key.ends_with("_file")
         || key.ends_with("_files")

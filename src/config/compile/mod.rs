@@ -7,6 +7,7 @@ mod login;
 mod requirements;
 mod roles;
 mod routes;
+mod upstreams;
 
 use super::collector::Diagnostics;
 use super::file::{self, Mode, PolicyFile, Preflight};
@@ -35,6 +36,7 @@ pub(super) fn policy(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Po
             path_options(&file.paths),
             diagnostics,
         ),
+        upstreams: upstreams::choice(file, diagnostics),
         passed_preflights: file
             .cors
             .as_ref()

@@ -6,7 +6,7 @@ use crate::config::yaml::{Interval, Many, Spanned, Table};
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 pub struct Identity {
-    /// The header that carries the signed identity. Default: X-Sidegate-Identity.
+    /// The header that carries the signed identity; in Authorization it follows `Bearer`. Default: X-Sidegate-Identity.
     pub header: Option<Text>,
     /// Default: the key's own kind, or ES256 without a key. HS256 must be named.
     pub algorithm: Option<Spanned<SigningAlgorithm>>,

@@ -11,6 +11,8 @@ mod rules;
 mod sections;
 mod stored;
 
+use std::borrow::Cow;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -43,6 +45,9 @@ pub struct PolicyFile {
     /// More apps, by name. A route picks one with `upstream`, or a request's host through `hosts`.
     #[serde(default)]
     pub upstreams: Table<Either<Text, Upstream>>,
+    /// Headers to set on and remove from every response, the gate's own included.
+    #[serde(default)]
+    pub response_headers: ResponseHeaders,
     /// Only authorize requests for a front proxy, in this dialect, instead of forwarding requests.
     pub forward_auth: Option<Spanned<Either<Dialect, ForwardAuth>>>,
     /// `report-only` forwards requests that the policy denies, and logs them. Default: enforce.
@@ -105,6 +110,11 @@ pub struct PolicyFile {
 }
 
 impl PolicyFile {
+    /// The named upstreams in file order, then the default.
+    pub fn all_upstreams(&self) -> impl Iterator<Item = Cow<'_, Upstream>> {
+        self.upstreams.values().chain(&self.upstream).map(Either::long)
+    }
+
     /// The kind of each authenticator that has exactly one.
     pub fn kinds(&self) -> impl Iterator<Item = Kind<'_>> {
         self.authenticators.values().filter_map(Authenticator::kind)

@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Text;
-use crate::config::yaml::{Interval, Many, Size, Spanned};
+use crate::config::yaml::{Either, Interval, Many, Size, Spanned, Table};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 pub struct Listener {
@@ -28,7 +28,7 @@ pub struct ListenerTls {
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 pub struct Upstream {
-    /// `http://HOST:PORT`, `https://HOST:PORT` or `unix:PATH`.
+    /// `http://HOST:PORT` or `https://HOST:PORT`, perhaps with a base path, or `unix:PATH`.
     pub url: Text,
     /// Under `upstreams`: the hosts that this app serves, where the route names no upstream.
     #[serde(default)]
@@ -50,6 +50,40 @@ pub struct Upstream {
     pub max_idle_connections: Option<u16>,
     /// How an `https` upstream is verified.
     pub tls: Option<Spanned<UpstreamTls>>,
+    /// Headers to set on allowed requests and lookups, each a value or `{file: PATH}`. A client's copy is removed.
+    #[serde(default)]
+    pub request_headers: Table<Either<Text, HeaderFile>>,
+    /// The Basic credentials to send on allowed requests and lookups.
+    pub basic_auth: Option<Spanned<BasicAuth>>,
+    /// Keep the letter case of HTTP/1 header names, in both directions. Default: false.
+    #[serde(default)]
+    pub preserve_header_case: bool,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct HeaderFile {
+    /// A file that holds the header's value.
+    pub file: Text,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct BasicAuth {
+    /// The user name.
+    pub user: Text,
+    /// The password.
+    pub password: Option<Text>,
+    /// A file that holds `password`.
+    pub password_file: Option<Text>,
+}
+
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+pub struct ResponseHeaders {
+    /// Headers to set, in place of any that the app sent.
+    #[serde(default)]
+    pub set: Table<Text>,
+    /// Headers to remove.
+    #[serde(default)]
+    pub remove: Many<Text>,
 }
 
 impl From<Text> for Upstream {

@@ -46,6 +46,8 @@ impl Route {
             rate_limit: _,
             upstream: _,
             strip_prefix,
+            rewrite_redirects,
+            response_headers: _,
             forward_credential: _,
             outlive_credential: _,
         } = self;
@@ -60,6 +62,10 @@ impl Route {
         };
         let in_tenant = |key| RouteKey { needs_tenant: true, ..key };
         let proxied = |what| move |key| RouteKey { needs_proxying: what, ..key };
+        let rewrite = |name, span, what| {
+            let key = requirement(name, span)?;
+            Some(RouteKey { needs_caller: false, needs_proxying: Some(what), ..key })
+        };
         let reads_response = lease.as_ref().filter(|action| action.value != LeaseAction::Use);
         let keys = [
             requirement("authenticated", flag(authenticated)),
@@ -78,13 +84,8 @@ impl Route {
                 .map(proxied(reads_response.and(Some("reads the upstream's response")))),
             requirement("session", flag(session)),
             requirement("endpoint", span(endpoint)).map(proxied(Some("has the gate respond"))),
-            span(strip_prefix).map(|span| RouteKey {
-                name: "strip_prefix",
-                span,
-                needs_caller: false,
-                needs_tenant: false,
-                needs_proxying: Some("strips a prefix"),
-            }),
+            rewrite("strip_prefix", span(strip_prefix), "strips a prefix"),
+            rewrite("rewrite_redirects", flag(rewrite_redirects), "rewrites the app's response"),
         ];
         keys.into_iter().flatten()
     }

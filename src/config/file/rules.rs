@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{LeaseAction, Names, RateLimit, Text};
+use super::{LeaseAction, Names, RateLimit, ResponseHeaders, Text};
 use crate::config::yaml::{Either, Interval, Many, Size, Spanned, Table};
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -134,6 +134,11 @@ pub struct Route {
     pub upstream: Option<Text>,
     /// The first segments of `path`, which the upstream does not get.
     pub strip_prefix: Option<Text>,
+    /// Rewrite the app's own URLs in Location, and its cookie paths, to those that clients use. Default: false.
+    pub rewrite_redirects: Option<Spanned<bool>>,
+    /// Headers to set on and remove from this route's responses. Each takes the place of the policy's entry of that name.
+    #[serde(default)]
+    pub response_headers: ResponseHeaders,
     /// Leave the Authorization header on the request. Default: as `identity.forward_credential`.
     pub forward_credential: Option<bool>,
     /// Let WebSockets and streams continue after their credential expires or is revoked, or the policy changes. Default: false.

@@ -20,7 +20,7 @@ key_group! {
     not [
         version, listen, upstream, upstreams, forward_auth, shadow, cors, protected_resource, audit,
         admin, workers, trusted_proxies, limits, shutdown, log, errors, identity, cache, store,
-        authority, authenticators
+        authority, authenticators, response_headers
     ]
 }
 
@@ -35,9 +35,11 @@ key_group! {
 
 key_group! {
     /// The sections in which a secret can be written.
-    SECTIONS_WITH_SECRETS of PolicyFile: [authenticators, authority, identity, store],
+    SECTIONS_WITH_SECRETS of PolicyFile: [
+        authenticators, authority, identity, store, upstream, upstreams
+    ],
     not [
-        version, listen, upstream, upstreams, forward_auth, mode, shadow, cors, protected_resource,
+        version, listen, response_headers, forward_auth, mode, shadow, cors, protected_resource,
         audit, admin, workers, trusted_proxies, limits, shutdown, log, errors, cache, roles, methods,
         tenancy, paths, routes
     ]

@@ -69,6 +69,9 @@ impl Reader<'_, '_> {
     pub(super) fn identity(&mut self, written: &file::Identity) -> Option<IdentitySettings> {
         let mut taken = Vec::new();
         let header = match &written.header {
+            Some(name) if name.eq_ignore_ascii_case("authorization") => {
+                Some(http::header::AUTHORIZATION)
+            }
             Some(name) => self.identity_header(name, &mut taken, false),
             None => Some(IdentitySettings::DEFAULT_HEADER),
         };

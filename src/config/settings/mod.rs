@@ -12,6 +12,8 @@ mod introspection;
 mod jwt;
 mod network;
 mod providers;
+mod request_headers;
+mod response_headers;
 mod routes;
 mod static_users;
 mod stored;
@@ -34,16 +36,17 @@ pub use introspection::IntrospectionSettings;
 pub use jwt::{JwtSettings, KeySettings};
 pub use network::{Address, Limits, ListenerSettings, ShutdownSettings, TlsIdentity, TrustedPeers};
 pub use providers::ProviderSettings;
+pub use request_headers::RequestHeaders;
+pub use response_headers::ResponseHeaders;
 pub use routes::{RateLimit, RouteSettings};
 pub use static_users::StaticUser;
 pub use stored::{LeaseSettings, StoreLocation, StoreSettings, StoredSettings};
-pub use upstreams::{
-    HostHeader, UpstreamId, UpstreamSettings, UpstreamTarget, UpstreamTls, Upstreams,
-};
+pub use upstreams::{HostHeader, UpstreamSettings, UpstreamTarget, UpstreamTls, Upstreams};
 
 use super::Span;
 use super::collector::Diagnostics;
 use super::file::{ErrorFormat, LoggedRequests, PolicyFile};
+pub use crate::policy::UpstreamId;
 use crate::policy::{Policy, RouteId, same_header};
 
 const MIB: usize = 1024 * 1024;
@@ -81,7 +84,7 @@ pub struct Settings {
 impl Settings {
     /// The route's upstream, else the host's, else the default.
     pub fn upstream(&self, route: Option<RouteId>, host: &str) -> Option<UpstreamId> {
-        self.route(route).upstream.or_else(|| self.upstreams.for_host(host))
+        self.upstreams.choice.choose(route, host)
     }
 
     pub fn route(&self, id: Option<RouteId>) -> &RouteSettings {
@@ -117,6 +120,7 @@ impl Reader<'_, '_> {
         let listener = self.listener(file.listen.as_ref());
         let admin = file.admin.as_ref().and_then(|admin| self.address(&admin.listen));
         let upstreams = self.upstreams(file);
+        let response_headers = self.response_headers(&file.response_headers, file);
         self.check_client_certificates_can_arrive(file);
         let mut identity = self.identity(&file.identity);
         if let Some(identity) = identity
@@ -141,8 +145,8 @@ impl Reader<'_, '_> {
                 32 * MIB,
                 0..=2047 * MIB,
             ),
-            routes: self.routes(file, &upstreams),
-            unrouted: RouteSettings::default(),
+            routes: self.routes(file, &upstreams, &response_headers),
+            unrouted: RouteSettings { response_headers, ..RouteSettings::default() },
             authority: self.authority(file, listener.as_ref()),
             store,
             forward_auth: self.forward_auth(file),

@@ -3,15 +3,19 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use super::{Reader, UpstreamId, Upstreams};
+use super::{Reader, ResponseHeaders, UpstreamId, Upstreams};
 use crate::config::file::{self, Endpoint, LeaseAction, PolicyFile, RateKey, Text};
 use crate::config::suggest;
+use crate::policy::{RouteId, stays_below_root};
 
 #[derive(Debug, Default)]
 pub struct RouteSettings {
     pub upstream: Option<UpstreamId>,
     /// Leading path segments that the upstream does not get.
     pub stripped_segments: usize,
+    pub rewrites_redirects: bool,
+    /// The route's own, and those of the whole policy.
+    pub response_headers: ResponseHeaders,
     pub forwards_credential: bool,
     pub outlives_credential: bool,
     pub is_audited: bool,
@@ -36,13 +40,22 @@ impl Reader<'_, '_> {
         &mut self,
         file: &PolicyFile,
         upstreams: &Upstreams,
+        response_headers: &ResponseHeaders,
     ) -> Vec<RouteSettings> {
+        for (position, written) in file.routes.iter().enumerate() {
+            self.check_replaced_headers(RouteId(position), written, file);
+            self.check_lookup_path(RouteId(position), written, upstreams);
+        }
         let settings = file.routes.iter().map(|written| RouteSettings {
             upstream: self.route_upstream(written, file, upstreams),
             stripped_segments: written
                 .strip_prefix
                 .as_ref()
                 .map_or(0, |prefix| self.stripped_segments(prefix, &written.path)),
+            rewrites_redirects: file::flag(&written.rewrite_redirects).is_some(),
+            response_headers: self
+                .response_headers(&written.response_headers, file)
+                .over(response_headers),
             forwards_credential: written
                 .forward_credential
                 .unwrap_or(file.identity.forward_credential),
@@ -95,6 +108,20 @@ impl Reader<'_, '_> {
                 format!("{help} (upstreams are named under `upstreams`)"),
             )
         })
+    }
+
+    fn check_lookup_path(&mut self, id: RouteId, route: &file::Route, upstreams: &Upstreams) {
+        let Some(lookup) = route.resource.as_ref().map(|resource| &resource.lookup) else {
+            return;
+        };
+        let has_base_path =
+            |id: &UpstreamId| upstreams.all.get(id.0).is_some_and(|it| !it.base_path.is_empty());
+        if upstreams.choice.candidates(id).iter().any(has_base_path)
+            && !stays_below_root(lookup.split('?').next().unwrap_or(lookup))
+        {
+            let message = "this lookup could leave the upstream's base path";
+            self.diagnostics.error(lookup.span, message, "write a plain path, without `..`");
+        }
     }
 
     fn stripped_segments(&mut self, prefix: &Text, path: &str) -> usize {

@@ -6,36 +6,26 @@ use http::HeaderValue;
 use url::Url;
 
 use super::identity::DEFAULT_AUDIENCE;
-use super::{Address, Reader, SecretValue, TlsIdentity};
+use super::{Address, Reader, RequestHeaders, SecretValue, TlsIdentity};
 use crate::config::Span;
 use crate::config::file::{self, PolicyFile, Text};
-use crate::policy::HostPattern;
+use crate::policy::{PathOptions, RequestPath, UpstreamChoice};
 
-/// A position in [`Upstreams::all`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct UpstreamId(pub usize);
-
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Upstreams {
     /// The named ones in file order, then the default.
     pub all: Vec<UpstreamSettings>,
-    /// Exact names before patterns.
-    by_host: Vec<(HostPattern, UpstreamId)>,
-    default: Option<UpstreamId>,
+    pub(super) choice: UpstreamChoice,
 }
 
 impl Upstreams {
     pub fn are_chosen_by_host(&self) -> bool {
-        !self.by_host.is_empty()
+        !self.choice.by_host.is_empty()
     }
 
-    /// `host` is in lower case and has no port.
-    pub fn for_host(&self, host: &str) -> Option<UpstreamId> {
-        self.by_host
-            .iter()
-            .find(|(pattern, _)| pattern.matches(host))
-            .map(|(_, id)| *id)
-            .or(self.default)
+    /// Whether the listener has to record how clients spell header names.
+    pub fn preserve_header_case(&self) -> bool {
+        self.all.iter().any(|upstream| upstream.preserves_header_case)
     }
 }
 
@@ -44,6 +34,10 @@ pub struct UpstreamSettings {
     pub target: UpstreamTarget,
     /// The host and port of the URL.
     pub authority: HeaderValue,
+    /// The path of the URL without a final slash. It goes before the path of each request and lookup.
+    pub base_path: String,
+    pub request_headers: RequestHeaders,
+    pub preserves_header_case: bool,
     pub tls: Option<UpstreamTls>,
     pub host: HostHeader,
     pub http2: bool,
@@ -92,42 +86,27 @@ impl Reader<'_, '_> {
             let help = "add `upstream: http://127.0.0.1:3000`";
             self.diagnostics.absent::<()>(file.version.span, "the policy has no `upstream`", help);
         }
-        let default = file.upstream.as_ref().map(|_| UpstreamId(file.upstreams.len()));
-        let mut upstreams = Upstreams { default, ..Upstreams::default() };
-        let named = file.upstreams.iter().map(|(name, written)| (name.as_str(), written));
-        let unnamed = file.upstream.iter().map(|written| (DEFAULT_AUDIENCE, written));
-        for (position, (name, written)) in named.chain(unnamed).enumerate() {
-            let written = written.long();
+        let names = file.upstreams.keys().map(|name| name.as_str()).chain([DEFAULT_AUDIENCE]);
+        let all = names.zip(file.all_upstreams()).filter_map(|(name, written)| {
             // Each upstream has its own audience by default, so one app cannot replay an identity to another.
             let audience = written.audience.as_ref().or(file.identity.audience.as_ref());
             let audience = audience.map_or(name.to_owned(), |text| self.diagnostics.text(text));
-            upstreams.all.extend(self.upstream(&written, audience));
-            for host in written.hosts.iter() {
-                match self.diagnostics.accept(
-                    host.span,
-                    HostPattern::parse(host),
-                    "leave out the scheme and the port",
-                ) {
-                    Some(pattern)
-                        if upstreams.by_host.iter().any(|(taken, _)| *taken == pattern) =>
-                    {
-                        self.diagnostics.error(
-                            host.span,
-                            "another upstream already serves this host",
-                            "keep it under one",
-                        );
-                    }
-                    pattern => upstreams
-                        .by_host
-                        .extend(pattern.map(|pattern| (pattern, UpstreamId(position)))),
-                }
-            }
-        }
-        upstreams.by_host.sort_by_key(|(pattern, _)| !matches!(pattern, HostPattern::Exact(_)));
-        upstreams
+            self.upstream(&written, audience, file)
+        });
+        Upstreams { all: all.collect(), choice: self.policy.upstreams.clone() }
     }
 
-    fn upstream(&mut self, written: &file::Upstream, audience: String) -> Option<UpstreamSettings> {
+    fn upstream(
+        &mut self,
+        written: &file::Upstream,
+        audience: String,
+        file: &PolicyFile,
+    ) -> Option<UpstreamSettings> {
+        let request_headers = self.request_headers(written, file);
+        if written.preserve_header_case && written.http2 {
+            let message = "HTTP/2 has only lower-case header names, so `preserve_header_case` applies to WebSockets alone";
+            self.diagnostics.warn(written.url.span, message, "remove it, or `http2`");
+        }
         let connect_timeout = self.diagnostics.timeout(written.connect_timeout.as_ref(), 5);
         let response_timeout = self.diagnostics.timeout(written.response_timeout.as_ref(), 60);
         let idle_timeout = self.diagnostics.timeout(written.idle_timeout.as_ref(), 4);
@@ -137,6 +116,7 @@ impl Reader<'_, '_> {
         };
         let authority = url.as_ref().and_then(|url| HeaderValue::try_from(url.authority()).ok());
         let authority = authority.unwrap_or(HeaderValue::from_static("localhost"));
+        let base_path = url.as_ref().map_or("", |url| url.path().trim_end_matches('/')).to_owned();
         let tls = match (url.filter(|url| url.scheme() == "https"), &written.tls) {
             (Some(url), _) => Some(self.upstream_tls(written, &url)?),
             (None, Some(tls)) => self.diagnostics.fail(
@@ -153,6 +133,9 @@ impl Reader<'_, '_> {
             max_idle: written.max_idle_connections.map_or(256, usize::from),
             target,
             authority,
+            base_path,
+            request_headers,
+            preserves_header_case: written.preserve_header_case,
             tls,
             connect_timeout,
             response_timeout,
@@ -165,13 +148,20 @@ impl Reader<'_, '_> {
         let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let url =
             self.diagnostics.accept(text.span, url.ok_or("this is not an upstream URL"), HELP)?;
-        if url.path() != "/"
-            || url.query().is_some()
-            || url.fragment().is_some()
-            || url.authority().contains('@')
-        {
-            let message = "an upstream URL has a scheme, a host and a port only: requests keep their own path";
+        if url.authority().contains('@') {
+            let message = "an upstream URL cannot hold a user or a password";
+            return self.diagnostics.fail(text.span, message, "give them under `basic_auth`");
+        }
+        if url.query().is_some() || url.fragment().is_some() {
+            let message = "an upstream URL has no query and no fragment: requests keep their own";
             return self.diagnostics.fail(text.span, message, HELP);
+        }
+        if url.path() != "/" {
+            // `Url` has resolved dot segments and backslashes, so the path is checked as written.
+            let after_scheme = text.trim().split_once("://").map_or("", |(_, rest)| rest);
+            let path = after_scheme.trim_start_matches(|letter| !matches!(letter, '/' | '\\'));
+            let parsed = RequestPath::parse(path, PathOptions::default());
+            self.diagnostics.accept(text.span, parsed, "a base path reads like `/api/v2`")?;
         }
         let port = url.port_or_known_default()?;
         let target = match url.host()? {

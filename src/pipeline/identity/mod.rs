@@ -7,6 +7,7 @@ mod public_key;
 use std::sync::{Arc, PoisonError};
 
 use bytes::Bytes;
+use http::header::AUTHORIZATION;
 use http::{HeaderName, HeaderValue};
 use moka::Equivalent;
 use moka::policy::EvictionPolicy;
@@ -219,7 +220,9 @@ impl IdentitySigner {
             verdict,
             passed,
         };
-        let token = HeaderValue::try_from(self.key.sign(&claims).ok()?).ok()?;
+        let scheme = if self.settings.header == AUTHORIZATION { "Bearer " } else { "" };
+        let token =
+            HeaderValue::try_from(format!("{scheme}{}", self.key.sign(&claims).ok()?)).ok()?;
         let plain = self.settings.headers.iter().filter_map(|(name, source)| {
             Some((name.clone(), plain::value(source, &claims, &caller.claims)?))
         });

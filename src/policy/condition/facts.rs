@@ -144,14 +144,13 @@ impl<'a> Facts<'a> {
 
     /// The headers that the app will receive, checked as in [`Self::query`]. Credentials are left out.
     fn headers(&self, analysis: &Analysis) -> Result<Value, Denial> {
-        let request = self.routed.request();
         let tenant_header = self.route.tenant_header();
         for name in analysis.names.iter().filter_map(|name| HeaderName::try_from(name).ok()) {
             if Some(&name) != tenant_header {
-                request.forwarded_header(&name)?;
+                self.routed.forwarded_header(&name)?;
             }
         }
-        let forwarded = request.forwarded_headers();
+        let forwarded = self.routed.forwarded_headers();
         let visible = forwarded.iter().filter(|(name, _)| {
             !CREDENTIAL_HEADERS.contains(&name.as_str()) && Some(*name) != tenant_header
         });

@@ -166,7 +166,7 @@ impl<'a> PermissionCheck<'a> {
             AttributeSource::Header(name) if self.facts.route.tenant_header() == Some(name) => {
                 self.facts.principal.tenant.as_deref().map(Value::from)
             }
-            AttributeSource::Header(name) => request.forwarded_header(name)?.map(Value::from),
+            AttributeSource::Header(name) => routed.forwarded_header(name)?.map(Value::from),
             AttributeSource::Query(name) => request.query_parameter(name)?.map(Value::from),
             AttributeSource::Body(field) => {
                 self.facts.body.ok_or_else(|| Unmet::awaiting_body(self.route))?.value(field)?

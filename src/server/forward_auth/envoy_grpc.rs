@@ -83,13 +83,16 @@ fn read_headers(fields: Vec<wire::HeaderValue>) -> Option<HeaderMap> {
 /// The call's response, and its trailers.
 pub(super) fn respond(verdict: Verdict) -> (Response<Bytes>, Option<HeaderMap>) {
     let message = match verdict {
-        Verdict::Allow(headers) => {
+        Verdict::Allow { request: headers, response } => {
             let removed = headers
                 .iter()
                 .filter(|(_, value)| value.is_empty())
                 .map(|(name, _)| name.to_string());
-            let ok =
-                OkHttpResponse { headers: to_set(&headers), headers_to_remove: removed.collect() };
+            let ok = OkHttpResponse {
+                headers: to_set(&headers),
+                headers_to_remove: removed.collect(),
+                response_headers_to_add: to_set(&response),
+            };
             CheckResponse {
                 status: Status { code: 0 },
                 ok_response: Some(ok),

@@ -17,6 +17,7 @@ use crate::config::Dialect;
 use crate::pipeline::grpc::grpc_code;
 use crate::pipeline::{
     self, ClientConnection, LogEntry, Outcome, RequestContext, WorkerState, refuse,
+    response_headers,
 };
 use crate::policy::{Code, Denial};
 use crate::proxy::RequestBody;
@@ -32,8 +33,8 @@ pub struct OriginalRequest {
 
 /// The result of one check.
 enum Verdict {
-    /// Headers to set on it; an empty one is to be removed.
-    Allow(HeaderMap),
+    /// Headers to set on the request, where an empty one is to be removed, and on the app's response.
+    Allow { request: HeaderMap, response: HeaderMap },
     /// The response for the client, never a success, and its status in gRPC's numbering.
     Deny(Response<Bytes>, u16),
 }
@@ -78,9 +79,12 @@ pub(super) async fn handle(
     let verdict = match outcome {
         Ok(mut headers) => {
             unwanted.mark_for_removal(&mut headers);
-            headers.extend(decided_values(&request.head.headers, &request.client(), dialect));
+            // A client's value never takes the place of one that the gate sets or removes.
+            let mut to_set = decided_values(&request.head.headers, &request.client(), dialect);
+            to_set.extend(headers);
             log.responded(StatusCode::OK);
-            Verdict::Allow(headers)
+            let response = response_headers::for_front_proxy(&request, &log);
+            Verdict::Allow { request: to_set, response }
         }
         Err(denial) => deny(&request, denial, &mut log),
     };
@@ -108,6 +112,7 @@ async fn decide(request: &RequestContext, log: &mut LogEntry) -> Result<HeaderMa
 fn deny(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Verdict {
     let (status, grpc_code) = (denial.status, grpc_code(&denial));
     let mut response = refuse(request, denial, log);
+    response_headers::edit_local(request, log, &mut response);
     // A refusal for a gRPC client has the status 200, which to a front proxy means yes.
     *response.status_mut() = status;
     response.headers_mut().insert(REQUEST_ID, request.id.clone());

@@ -68,10 +68,12 @@ fn split_url(url: &[u8]) -> Option<(&[u8], &[u8])> {
 
 pub(super) fn respond(verdict: Verdict, dialect: Dialect) -> Response<Bytes> {
     match (verdict, dialect) {
-        (Verdict::Allow(headers), _) => {
+        (Verdict::Allow { request, response: mut headers }, _) => {
+            // The front proxy's configuration says which of the two messages each header is for.
+            let is_envoy = dialect == Dialect::EnvoyHttp;
+            headers.extend(if is_envoy { with_removals_listed(request) } else { request });
             let mut response = Response::new(Bytes::new());
-            *response.headers_mut() =
-                if dialect == Dialect::EnvoyHttp { with_removals_listed(headers) } else { headers };
+            *response.headers_mut() = headers;
             response
         }
         (Verdict::Deny(response, _), Dialect::Nginx) => for_nginx(response),

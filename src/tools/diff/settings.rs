@@ -28,6 +28,8 @@ pub fn changes(old: &Side<'_>, new: &Side<'_>) -> Vec<Change> {
         router: _,
         // Compared with the other keys under `authority`.
         login: _,
+        // Compared as the keys `upstream` and `upstreams`.
+        upstreams: _,
     } = new.policy;
     let mut found = Vec::from_iter(mode_switch(old.policy.is_report_only, *is_report_only));
     found.extend(path_switches(old.policy.paths, *paths));

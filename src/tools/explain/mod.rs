@@ -15,7 +15,7 @@ pub use scenario::{Scenario, ScenarioError, caller_from_claims, parse_time};
 
 use crate::policy::{
     Caller, Check, Decision, Denial, Evidence, Line, Policy, Principal, Route, RouteId, Routed,
-    Step, decide,
+    Step, decide, is_echoed,
 };
 
 #[derive(Serialize)]
@@ -28,6 +28,9 @@ pub struct Explanation {
     pub caller: Option<CallerFound>,
     pub tenant: Option<String>,
     pub steps: Vec<StepTaken>,
+    /// The names of the headers that the gate sets for the upstream of an allowed request.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub upstream_headers: Vec<String>,
     /// False in report-only mode, where the gate forwards what it denies.
     pub enforced: bool,
     #[serde(flatten)]
@@ -91,6 +94,7 @@ impl Explanation {
         authenticate: impl FnOnce(&Routed<'_>) -> Result<Option<Caller>, Denial>,
     ) -> Self {
         let (mut routes, mut described, mut steps) = (Vec::<RouteFound>::new(), None, Vec::new());
+        let mut upstream_headers = Vec::new();
         let preflight = policy.preflight_bypass(scenario.request());
         routes.extend(
             preflight
@@ -102,6 +106,7 @@ impl Explanation {
         let decided = passed.map(Ok).unwrap_or_else(|| {
             let routed = policy.route(scenario.request())?;
             routes = routed.routes().map(RouteFound::from).collect();
+            upstream_headers.extend(routed.upstream_headers().iter().map(ToString::to_string));
             let caller = routed.authenticators().map_or(Ok(None), |_| authenticate(&routed))?;
             described = caller.as_ref().map(|caller| CallerFound::new(policy, caller));
             decide_in_full(&routed, caller.as_ref(), scenario, &mut steps)
@@ -116,6 +121,9 @@ impl Explanation {
             };
             (outcome, denial.details.tenant.clone())
         });
+        if !matches!(outcome, Outcome::Allow { .. }) || is_echoed(scenario.request().method) {
+            upstream_headers.clear();
+        }
         let steps = steps.iter().map(|step| StepTaken::new(policy, step)).collect();
         Self {
             request: scenario.to_string(),
@@ -124,6 +132,7 @@ impl Explanation {
             caller: described,
             tenant,
             steps,
+            upstream_headers,
             enforced: !policy.is_report_only,
             outcome,
         }

@@ -31,6 +31,10 @@ impl Display for Explanation {
             }
         }
         self.outcome.fmt(f)?;
+        if !self.upstream_headers.is_empty() {
+            let names = self.upstream_headers.join(", ");
+            row(f, "upstream", &format!("gets the gate's own {names} (values hidden)"))?;
+        }
         if !self.enforced && matches!(self.outcome, Outcome::Deny { .. }) {
             row(
                 f,

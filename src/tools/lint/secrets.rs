@@ -19,23 +19,42 @@ pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
 fn visit(node: &Node, key: &str, source: &Source, warnings: &mut Vec<Diagnostic>) {
     match &node.content {
         Content::Map(_) if NAMED_BY_AUTHOR.contains(&key) => {}
+        Content::Map(entries) if key == "request_headers" => {
+            let inline = entries.iter().filter(|(name, value)| {
+                matches!(value.content, Content::Scalar { .. })
+                    && is_credential_header(&name.name)
+                    && has_own_text(without_scheme(source.slice(value.span)))
+            });
+            warnings.extend(inline.map(|(_, value)| inline_secret(value, "{file: PATH}")));
+        }
         Content::Map(entries) => {
             entries.iter().for_each(|(key, value)| visit(value, &key.name, source, warnings))
         }
         Content::List(items) => items.iter().for_each(|item| visit(item, key, source, warnings)),
         Content::Scalar { .. } if holds_secret(key, source.slice(node.span)) => {
             let in_file = if key == "store" { "url" } else { key };
-            let help =
-                format!("use a variable without a default, \"${{NAME}}\", or `{in_file}_file`");
-            warnings.push(warning(
-                "inline-secret",
-                node.span,
-                "a secret is written in the policy".to_owned(),
-                help,
-            ));
+            warnings.push(inline_secret(node, &format!("{in_file}_file")));
         }
         Content::Scalar { .. } | Content::Null => {}
     }
+}
+
+fn inline_secret(node: &Node, in_file: &str) -> Diagnostic {
+    let help = format!("use a variable without a default, \"${{NAME}}\", or `{in_file}`");
+    warning("inline-secret", node.span, "a secret is written in the policy".to_owned(), help)
+}
+
+fn is_credential_header(name: &str) -> bool {
+    SECRET_KEYS.iter().any(|word| name.to_ascii_lowercase().ends_with(word))
+}
+
+/// The word before the variable in `Bearer ${TOKEN}` is no secret.
+fn without_scheme(written: &str) -> &str {
+    written
+        .split_once(' ')
+        .map(|(_, rest)| rest)
+        .filter(|it| it.starts_with("${"))
+        .unwrap_or(written)
 }
 
 fn holds_secret(key: &str, written: &str) -> bool {

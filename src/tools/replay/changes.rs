@@ -57,7 +57,7 @@ impl ChangedKeys {
                 Area::ForwardAuth => (changed.preflights, changed.metadata) = (true, true),
                 // The compiled policy shows the effects of these.
                 Area::Decision | Area::Authenticators | Area::RoleSources | Area::Leases => {}
-                Area::NoAccess => {}
+                Area::NoAccess | Area::ResponseHeaders => {}
             }
         }
         changed
@@ -186,6 +186,8 @@ impl<'a> Changes<'a> {
         old.path().segments() == new.path().segments()
             && (before == now || held.is_some_and(are_equal_for))
             && !new.routes().any(|route| self.reads_changed_input(route))
+            && (old.upstream_headers() == new.upstream_headers()
+                || !new.routes().any(|route| self.reads_headers(route)))
     }
 
     /// Whether the same preflights pass to the app. That depends on which methods have open routes.
@@ -198,12 +200,20 @@ impl<'a> Changes<'a> {
     }
 
     fn reads_changed_input(&self, route: &Route) -> bool {
+        (self.keys.lookups && route.requirements().is_some_and(|it| it.lookup.is_some()))
+            || (self.keys.address && self.has_condition_on(route, Input::Address))
+    }
+
+    fn reads_headers(&self, route: &Route) -> bool {
+        route.header_inputs().next().is_some() || self.has_condition_on(route, Input::Headers)
+    }
+
+    fn has_condition_on(&self, route: &Route, wanted: Input) -> bool {
         route.requirements().is_some_and(|requirements| {
             let of_grants = self.new.side.confined.iter().flat_map(|(_, grant)| &grant.conditions);
             let mut inputs =
                 requirements.conditions.iter().chain(of_grants).flat_map(|it| it.inputs());
-            (self.keys.lookups && requirements.lookup.is_some())
-                || (self.keys.address && inputs.any(|input| input == Input::Address))
+            inputs.any(|input| input == wanted)
         })
     }
 }

@@ -157,7 +157,7 @@ impl Told {
         let code_in = |message| u32::decode(fields(message, 1)[0]).unwrap();
         let is_allowed = code_in(message) == 0;
         let answer = fields(message, if is_allowed { 3 } else { 2 })[0];
-        let set = fields(answer, 2).into_iter().map(|option| {
+        let set = fields(answer, 2).into_iter().chain(fields(answer, 6)).map(|option| {
             let header = fields(option, 1)[0];
             (text(fields(header, 1)[0]), text(fields(header, 2)[0]))
         });

@@ -6,3 +6,4 @@ mod envoy_grpc;
 mod loading;
 mod over_http;
 mod provenance;
+mod upstream_keys;

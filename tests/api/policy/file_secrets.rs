@@ -91,6 +91,41 @@ fn a_slip_around_a_token_in_a_list_does_not_show_it() {
 }
 
 #[test]
+fn a_slip_around_an_upstreams_own_headers_does_not_show_them() {
+    assert_all_hidden(
+        "upstreams:\n  a:\n    url: http://127.0.0.1:2\n    ",
+        &[
+            "request_headers: {Host: §}",
+            "request_headers: {X-A: §, Host: \"§, a: §\", X-B: §}",
+            "request_headers: {§}",
+            "request_headers: §",
+            "request_headers: [§]",
+            "request_header: {X-A: §}",
+            "requestHeaders: {X-A: §}",
+            "request_headers: {X-A: §,\n      Host: §}",
+            "request_headers:\n      Host: §",
+            "request_headers:\n# a comment\n      X-A:§",
+            "request_headers:\n      X-A §",
+            "request_headers:\n      X-A: \"§",
+            "request_headers:\n      X-A: ${A:-§\\n§}\n      Host: ${A:-§}",
+            "request_headers:\n      X-A: {value: §}",
+            "request_headers:\n      X-A: §\n        §: §",
+            "request_headers:\n      X-A: |\n        §\n        §",
+            "request_headers:\n      X-A: |\n§",
+            "request_headers:\n      - 'X-A: §'",
+            "basic_auth: a:§",
+            "basic_auth: {user: 'a:§', password: §}",
+            "basic_auth: {user: a, pass: §}",
+            "basic_auth:\n      user: a\n      pw: §",
+        ],
+    );
+    let upstreams = "\nupstreams: {a: {url: 'http://127.0.0.1:2', request_headers: *own}}";
+    let cases =
+        ["x-a: &own {Host: §}", "x-a: &own\n  Host: §"].map(|it| format!("{it}{upstreams}"));
+    assert_all_hidden("", &cases.each_ref().map(String::as_str));
+}
+
+#[test]
 fn a_secret_behind_an_anchor_is_hidden_where_it_is_defined() {
     let jwt = "\nauthenticators: {a: {jwt: {issuer: i, audience: a, secret: *shared}}}";
     let cases = ["x-a: &shared §", "x-a: {b: &shared §}", "x-a: &shared |\n  §"]

@@ -11,6 +11,7 @@ mod permissions;
 mod roles;
 mod routes;
 mod tenants;
+mod upstream_keys;
 
 use serde_json::{Value, json};
 

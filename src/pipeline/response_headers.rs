@@ -1,0 +1,71 @@
+//! Applies the policy's `response_headers` to a response.
+
+use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode};
+
+use super::request::{LogEntry, RequestContext};
+use crate::config::ResponseHeaders;
+use crate::policy::RouteId;
+
+/// Edits a response of the upstream.
+pub fn edit_relayed(request: &RequestContext, log: &LogEntry, response: &mut HeaderMap) {
+    for (name, value) in of_route(request, log.route_id()).edits() {
+        apply(name, value.as_ref(), response);
+    }
+}
+
+/// Edits a response that the gate made or rewrote, and leaves it the headers that protect it.
+pub fn edit_local<B>(request: &RequestContext, log: &LogEntry, response: &mut Response<B>) {
+    let route = log.route_id().filter(|_| response.status() != StatusCode::NOT_FOUND);
+    let headers = response.headers_mut();
+    for (name, value) in of_route(request, route).edits() {
+        let opens_authority = name.as_str().starts_with("access-control-")
+            && request.gate().authority_for(request.head.uri.path()).is_some();
+        if !opens_authority && !is_protected(name, headers) {
+            apply(name, value.as_ref(), headers);
+        }
+    }
+}
+
+/// The headers that a front proxy is asked to set on the app's response.
+pub fn for_front_proxy(request: &RequestContext, log: &LogEntry) -> HeaderMap {
+    let mut headers = HeaderMap::new();
+    edit_relayed(request, log, &mut headers);
+    headers
+}
+
+fn of_route(request: &RequestContext, route: Option<RouteId>) -> &ResponseHeaders {
+    &request.gate().settings.route(route).response_headers
+}
+
+fn apply(name: &HeaderName, value: Option<&HeaderValue>, headers: &mut HeaderMap) {
+    match value {
+        Some(value) => headers.insert(name, value.clone()),
+        None => headers.remove(name),
+    };
+}
+
+/// Whether an edit of `name` would weaken a response of the gate's own, or change what it says.
+fn is_protected(name: &HeaderName, response: &HeaderMap) -> bool {
+    match name.as_str() {
+        "cache-control"
+        | "content-security-policy"
+        | "content-type"
+        | "location"
+        | "referrer-policy"
+        | "retry-after"
+        | "set-cookie"
+        | "vary"
+        | "www-authenticate"
+        | "x-content-type-options"
+        | "x-frame-options" => response.contains_key(name),
+        other if other.starts_with("access-control-") => response.contains_key(name),
+        // A CDN or nginx obeys these in place of `Cache-Control`.
+        other
+            if other.ends_with("-cache-control")
+                || ["surrogate-control", "x-accel-expires"].contains(&other) =>
+        {
+            response.contains_key(http::header::CACHE_CONTROL)
+        }
+        _ => false,
+    }
+}
