@@ -1,7 +1,6 @@
 //! From a credential to a [`Caller`](crate::policy::Caller).
 
 mod certificate;
-pub mod credential;
 mod http_client;
 mod jwks;
 pub mod jwt;
@@ -16,7 +15,7 @@ mod verified;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use http::{HeaderMap, header};
+use http::HeaderMap;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 
@@ -26,7 +25,6 @@ pub use kinds::stored::{StoredAuthenticators, check_agent_header, store_options}
 pub use login::{Challenge, LoginProvider};
 pub use verified::{SignedIdentity, Verified, json_size};
 
-use self::credential::{Credential, Scheme};
 use self::jwks::{KeySources, RemoteKeys};
 use self::jwt::Token;
 use self::kinds::descope::DescopeAuthenticator;
@@ -42,13 +40,15 @@ use self::token_trust::TokenTrust;
 use self::verified::{Accepted, ValiditySource};
 use crate::config::{CredentialSettings, Diagnostic, LoginSettings, Settings, StoreSettings};
 use crate::policy::{
-    AuthenticatorKind, AuthenticatorSet, Caller, Claims, Code, Condition, Denial, Policy, Timestamp,
+    AuthenticatorKind, AuthenticatorSet, Caller, Claims, Code, Condition, Credential,
+    CredentialSource, Denial, Policy, Scheme, SentCredential, Timestamp,
 };
 use crate::store::{self, Digest, Lineage, Source, State, Store};
 
 /// The credentials that a request presents.
-#[derive(Clone, Copy)]
 pub struct Presented<'a> {
+    /// The token, or why the request's token cannot be read.
+    pub token: Result<Option<SentCredential<'a>>, Denial>,
     pub headers: &'a HeaderMap,
     pub certificate: Option<&'a ClientCertificate>,
     pub address: Option<IpAddr>,
@@ -228,24 +228,36 @@ impl Authenticators {
             && self.certificates.decides(
                 &self.policy,
                 admitted,
-                presented.headers.contains_key(header::AUTHORIZATION),
+                !matches!(presented.token, Ok(None)),
             )
         {
             return self.certificates.verify(&self.policy, certificate, admitted, now).map(Some);
         }
-        let session =
-            presented.session.map(|secret| Credential { scheme: Scheme::Session, secret });
-        let Some(credential) = Credential::from_headers(presented.headers)?.or(session) else {
+        let session = || {
+            Some(SentCredential {
+                credential: Credential {
+                    scheme: Scheme::Session,
+                    secret: presented.session?.into(),
+                },
+                source: &CredentialSource::Authorization,
+                readers: AuthenticatorSet::ALL,
+            })
+        };
+        let Some(sent) = presented.token?.or_else(session) else {
             return Ok(None);
         };
-        let key = (Digest::of(credential.secret), credential.scheme, admitted);
+        if !admitted.overlaps(sent.readers) && sent.readers != AuthenticatorSet::ALL {
+            return Err(sent.misplaced());
+        }
+        let credential = &sent.credential;
+        let admitted = admitted.intersection(sent.readers);
+        let key = (Digest::of(&credential.secret), credential.scheme, admitted);
         let verified = match self.known(&key, now) {
             Some(known) => known?,
             // Boxed, so that the warm path does not carry the cold path's state around.
-            None => {
-                Box::pin(self.verify_and_keep(&credential, key, presented.address, now)).await?
-            }
+            None => Box::pin(self.verify_and_keep(credential, key, presented.address, now)).await?,
         };
+        sent.check_reader(verified.caller.via)?;
         verified.check_binding(presented.certificate)?;
         if verified.stored().is_some_and(|stored| stored.row.kind == store::Kind::AgentToken) {
             check_agent_header(presented.headers, &verified.caller.subject)?;
@@ -258,7 +270,7 @@ impl Authenticators {
         if let Some(user) = self
             .static_tokens
             .find(digest)
-            .filter(|_| matches!(scheme, Scheme::Bearer | Scheme::Token))
+            .filter(|_| matches!(scheme, Scheme::Bearer | Scheme::Token | Scheme::Unnamed))
         {
             return Some(Ok(Arc::clone(user)));
         }
@@ -293,7 +305,9 @@ impl Authenticators {
         now: Timestamp,
     ) -> Result<Arc<Verified>, Denial> {
         let mut verified = match &self.stored {
-            Some(stored) if self.is_stored(credential) => {
+            Some(stored)
+                if self.is_stored(credential) || self.is_unnamed_lease(credential, key) =>
+            {
                 self.verify_stored(stored, key, now).await?
             }
             _ => self.verify_external(credential, key, address, now).await?,
@@ -316,7 +330,27 @@ impl Authenticators {
             || self
                 .stored
                 .as_ref()
-                .is_some_and(|stored| stored.has_issued_prefix(credential.secret))
+                .is_some_and(|stored| stored.has_issued_prefix(&credential.secret))
+    }
+
+    /// A lease token from the upstream has no prefix, and outside `Authorization` no scheme either.
+    fn is_unnamed_lease(&self, credential: &Credential<'_>, key: CacheKey) -> bool {
+        let (digest, scheme, admitted) = key;
+        let takes_leases = || {
+            let leases = self.policy.authenticator_of_kind(AuthenticatorKind::Lease);
+            leases.is_some_and(|leases| admitted.contains(leases.id))
+        };
+        let has_no_other_verifier = || {
+            !Token::has_form(&credential.secret)
+                && !self.opaque.iter().any(|one| admitted.contains(one.provider().id))
+        };
+        scheme == Scheme::Unnamed
+            && takes_leases()
+            && (self.is_in_store(digest) || has_no_other_verifier())
+    }
+
+    fn is_in_store(&self, digest: Digest) -> bool {
+        self.store().is_some_and(|store| store.index.status(&digest.fingerprint()).is_some())
     }
 
     async fn verify_stored(
@@ -423,17 +457,17 @@ impl Authenticators {
         if self.is_stored(credential) {
             return Err(unknown());
         }
-        if Token::has_form(credential.secret) {
-            let token = Token::parse(credential.secret)?;
+        if Token::has_form(&credential.secret) {
+            let token = Token::parse(&credential.secret)?;
             return match scheme {
-                Scheme::Bearer => {
+                Scheme::Bearer | Scheme::Unnamed => {
                     kinds::jwt::verify(&self.jwt, &self.policy, token, admitted, now).await
                 }
                 _ => Err(Denial::bad_credential("a JWT needs the scheme Bearer")),
             };
         }
         // A lease token from the upstream has no prefix, and must not be sent to a provider.
-        if self.store().is_some_and(|store| store.index.status(&digest.fingerprint()).is_some()) {
+        if self.is_in_store(digest) {
             return Err(Denial::bad_credential("a lease needs the scheme update-token"));
         }
         let authenticator = self
@@ -441,7 +475,7 @@ impl Authenticators {
             .iter()
             .find(|one| admitted.contains(one.provider().id) && one.takes(credential))
             .ok_or_else(unknown)?;
-        let token = OpaqueToken { secret: credential.secret, digest, client_address: address };
+        let token = OpaqueToken { secret: &credential.secret, digest, client_address: address };
         authenticator.verify(token, now).await
     }
 }

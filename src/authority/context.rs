@@ -13,7 +13,8 @@ use super::{Authority, refusal};
 use crate::authn::{Authenticators, ClientCertificate, Presented, Verified};
 use crate::config::AuthoritySettings;
 use crate::policy::{
-    Authenticator, AuthenticatorSet, Caller, Code, Denial, Policy, Request, Timestamp,
+    Authenticator, AuthenticatorSet, Caller, Code, Denial, Policy, Request, SentCredential,
+    Timestamp,
 };
 use crate::store::{
     Actor, CredentialRow, Database, Digest, Kind, Lineage, NewCredential, Store, StoreError, mint,
@@ -191,6 +192,7 @@ impl<'a> EndpointContext<'a> {
         counts: impl Fn(&Authenticator) -> bool,
     ) -> Result<Arc<Verified>, Denial> {
         let presented = Presented {
+            token: SentCredential::in_authorization(&self.request),
             headers: self.request.headers,
             certificate: self.certificate,
             address: self.request.address,

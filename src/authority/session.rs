@@ -6,6 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, header};
 
 use super::BASE;
+use crate::policy::credential::{cookie, cross_site};
 use crate::policy::{Code, Denial, Request};
 
 /// With `__Host-`, a browser takes the cookie only from this very origin, never from a sibling domain.
@@ -18,34 +19,18 @@ pub fn token<'a>(request: &Request<'a>, origin: &str) -> Result<Option<&'a str>,
     let Some(token) = cookie(request.headers, SESSION_COOKIE) else {
         return Ok(None);
     };
-    if !request.method.is_safe() || request.headers.contains_key(header::UPGRADE) {
-        check_same_origin(request.headers, origin)?;
+    if cross_site::needs_check(request)
+        && !cross_site::is_same_origin(request.headers, |named| named == origin)
+    {
+        return Err(Denial::new(Code::Forbidden, "a session cannot be used from another site"));
     }
     Ok(Some(token))
 }
 
-/// Browsers name the origin of every write and WebSocket, and no page can change what they say.
-fn check_same_origin(headers: &HeaderMap, origin: &str) -> Result<(), Denial> {
-    let site = headers.get("sec-fetch-site");
-    let is_own = match headers.get(header::ORIGIN).filter(|named| *named != "null") {
-        Some(named) => named == origin && site.is_none_or(|site| site == "same-origin"),
-        None => site.is_some_and(|site| site == "same-origin"),
-    };
-    if is_own {
-        Ok(())
-    } else {
-        Err(Denial::new(Code::Forbidden, "a session cannot be used from another site"))
-    }
-}
-
 /// Absent too if there are two of that name.
 pub fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    let pairs = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-    let mut values = pairs
-        .filter_map(|pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="));
+    let mut values = cookie::pairs(headers)
+        .filter_map(|pair| pair.strip_prefix(name.as_bytes())?.strip_prefix(b"="));
     let first = values.next().filter(|value| !value.is_empty())?;
     std::str::from_utf8(first).ok().filter(|_| values.next().is_none())
 }
@@ -77,10 +62,7 @@ pub fn send_to_login(request: &Request<'_>, origin: &str) -> Option<Response<Byt
     };
     let is_navigation =
         request.headers.get("sec-fetch-mode").map_or_else(wants_page, |mode| mode == "navigate");
-    (is_navigation
-        && request.method == Method::GET
-        && !request.headers.contains_key(header::AUTHORIZATION))
-    .then(|| login_first(request, origin))
+    (is_navigation && request.method == Method::GET).then(|| login_first(request, origin))
 }
 
 pub(super) fn login_first(request: &Request<'_>, origin: &str) -> Response<Bytes> {

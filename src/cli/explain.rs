@@ -6,9 +6,10 @@ use serde_json::Value;
 
 use super::{Failure, Outcome, PolicyPath, print, print_json};
 use crate::config::{Config, Purpose};
-use crate::policy::{Claims, Timestamp};
+use crate::policy::{Claims, CredentialSource, CredentialSources, Timestamp};
 use crate::tools::explain::{
-    self, Explanation, Scenario, ScenarioError, caller_from_claims, parse_time, verify_credential,
+    self, Explanation, Scenario, ScenarioError, caller_from_claims, describe_source,
+    described_caller, parse_time, verify_credential,
 };
 
 #[derive(Args)]
@@ -19,14 +20,18 @@ pub struct Explain {
     /// A path, or a URL where the host matters
     url: String,
     /// A credential to verify, which may fetch keys; `-` reads it from standard input
-    #[arg(long, value_name = "T", conflicts_with = "claims")]
+    #[arg(long, value_name = "T", conflicts_with = "claims", group = "credential")]
     token: Option<String>,
     /// The claims of a credential that is taken as verified
-    #[arg(long, value_name = "JSON", value_parser = json::<Claims>)]
+    #[arg(long, value_name = "JSON", value_parser = json::<Claims>, group = "credential")]
     claims: Option<Claims>,
     /// The authenticator that reads --claims [default: the first that takes JWTs]
     #[arg(long, value_name = "NAME", requires = "claims")]
     authenticator: Option<String>,
+    /// Where the request carries the credential, as in an authenticator's `from` [default for --token:
+    /// authorization, if the policy reads that, else its first source]
+    #[arg(long, value_name = "SOURCE", requires = "credential", value_parser = source)]
+    from: Option<CredentialSource>,
     /// A request header
     #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
     headers: Vec<String>,
@@ -51,6 +56,10 @@ fn json<T: serde::de::DeserializeOwned>(text: &str) -> serde_json::Result<T> {
     serde_json::from_str(text)
 }
 
+fn source(text: &str) -> Result<CredentialSource, ScenarioError> {
+    text.parse().map_err(|error| ScenarioError::new(format!("{error}"), CredentialSource::HELP))
+}
+
 impl From<ScenarioError> for Failure {
     fn from(error: ScenarioError) -> Self {
         Self::Usage(error.to_string())
@@ -59,15 +68,16 @@ impl From<ScenarioError> for Failure {
 
 impl Explain {
     pub fn run(self) -> Outcome {
-        let scenario = self.scenario()?;
+        let mut scenario = self.scenario()?;
         let config = Config::load(&self.policy.path, Purpose::Inspect)
             .map_err(|report| Failure::invalid(report, self.json))?;
+        self.add_credential(&mut scenario, &config.policy.credential_sources)?;
         let described = self
             .claims
             .map(|claims| caller_from_claims(&config, self.authenticator.as_deref(), claims))
             .transpose()?;
         let explanation = Explanation::of(&config.policy, &scenario, |routed| match described {
-            Some(caller) => caller.map(Some),
+            Some(caller) => described_caller(&scenario, routed, caller),
             None => verify_credential(&config, routed, scenario.now),
         });
         if self.json { print_json(&explanation) } else { print(&explanation) }?;
@@ -85,10 +95,6 @@ impl Explain {
                 .ok_or(Failure::Usage("a header reads like `X-Tenant: acme`".to_owned()))?;
             scenario.add_header(name, value)?;
         }
-        if let Some(token) = self.token()? {
-            let scheme = if token.trim().contains(' ') { "" } else { "Bearer " };
-            scenario.add_header("authorization", &format!("{scheme}{}", token.trim()))?;
-        }
         if let Some(body) = &self.body {
             scenario.set_body(body.clone());
         }
@@ -96,6 +102,23 @@ impl Explain {
         scenario.address = self.address;
         scenario.now = self.now.unwrap_or(scenario.now);
         Ok(scenario)
+    }
+
+    fn add_credential(
+        &self,
+        scenario: &mut Scenario,
+        sources: &CredentialSources,
+    ) -> Result<(), Failure> {
+        let usual = sources.iter().min_by_key(|source| **source != CredentialSource::Authorization);
+        match (self.token()?, &self.from) {
+            (Some(token), from) => {
+                let source = from.as_ref().or(usual).unwrap_or(&CredentialSource::Authorization);
+                scenario.add_credential(source, token.trim())?
+            }
+            (None, Some(source)) => describe_source(scenario, source)?,
+            (None, None) => {}
+        }
+        Ok(())
     }
 
     fn token(&self) -> io::Result<Option<String>> {

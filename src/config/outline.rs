@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Span;
-use super::file::PolicyFile;
+use super::file::{Dialect, PolicyFile};
 use super::settings::Files;
-use super::yaml::Origin;
+use super::yaml::{Either, Origin};
+use crate::policy::CredentialSource;
 
 #[derive(Debug)]
 pub struct Outline {
@@ -22,6 +23,8 @@ pub struct Outline {
     pub subject_header_without_via: Option<Span>,
     /// The login provider's issuer, if the login requires no claim.
     pub unrestricted_login: Option<Span>,
+    /// A query parameter under `from`, if a front proxy forwards requests and cannot remove it.
+    pub unremovable_query_source: Option<Span>,
     pub has_store: bool,
     pub authority: Option<AuthorityOutline>,
 }
@@ -51,6 +54,7 @@ impl Outline {
             unrestricted_login: login
                 .filter(|login| login.require.is_empty())
                 .map(|login| login.issuer.span),
+            unremovable_query_source: unremovable_query_source(file),
             has_store: file.store.is_some(),
             authority: file.authority.as_ref().map(|authority| AuthorityOutline {
                 token_prefix: authority.token_prefix().to_owned(),
@@ -61,4 +65,15 @@ impl Outline {
             }),
         }
     }
+}
+
+fn unremovable_query_source(file: &PolicyFile) -> Option<Span> {
+    let dialect = match &file.forward_auth.as_ref()?.value {
+        Either::Short(dialect) => *dialect,
+        Either::Long(settings) => settings.dialect,
+    };
+    let lists = file.authenticators.values().filter_map(|one| one.from.as_ref());
+    let mut sources = lists.flat_map(|names| names.iter());
+    let in_query = sources.find(|name| matches!(name.parse(), Ok(CredentialSource::Query(_))))?;
+    (dialect != Dialect::EnvoyGrpc).then_some(in_query.span)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use http::{StatusCode, header};
+use http::StatusCode;
 
 use super::gate::Gate;
 use crate::authn::{ClientCertificate, Presented, Verified};
@@ -21,11 +21,14 @@ pub(super) async fn authenticate(
     let Some(admitted) = routed.authenticators() else {
         return Ok(None);
     };
+    let token = gate.policy.credential_sources.find(routed.request());
+    let session = if matches!(token, Ok(None)) { session_token(gate, routed)? } else { None };
     let presented = Presented {
+        token,
         headers: routed.request().headers,
         certificate,
         address: routed.request().address,
-        session: session_token(gate, routed)?,
+        session,
     };
     let verified = gate.authenticators.authenticate(presented, admitted, *now).await;
     let verified = verified.map_err(|denial| match gate.lease_action(routed) {
@@ -41,7 +44,7 @@ pub(super) async fn authenticate(
     Ok(verified)
 }
 
-/// The token in the session cookie, if the route takes sessions and the request has no other credential.
+/// The token in the session cookie, if the route takes sessions.
 fn session_token<'a>(gate: &Gate, routed: &Routed<'a>) -> Result<Option<&'a str>, Denial> {
     let Some(authority) = &gate.authority else {
         return Ok(None);
@@ -50,7 +53,7 @@ fn session_token<'a>(gate: &Gate, routed: &Routed<'a>) -> Result<Option<&'a str>
         .routes()
         .filter(|route| route.requirements().is_some())
         .all(|route| gate.settings.route(Some(route.id)).takes_sessions);
-    if !takes_sessions || routed.request().headers.contains_key(header::AUTHORIZATION) {
+    if !takes_sessions {
         return Ok(None);
     }
     session::token(routed.request(), &authority.settings.origin)

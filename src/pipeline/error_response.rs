@@ -11,7 +11,24 @@ use crate::config::{ErrorFormat, Settings};
 use crate::policy::{Code, Denial};
 use crate::proxy::headers::grpc_content_type;
 
-pub fn render_denial(denial: &Denial, settings: &Settings, request: &HeaderMap) -> Response<Bytes> {
+const BASIC_CHALLENGE: &str = r#"Basic realm="sidegate", charset="UTF-8""#;
+
+/// The schemes that `WWW-Authenticate` names.
+#[derive(Clone, Copy)]
+pub enum ChallengeSchemes {
+    Bearer,
+    Basic,
+    /// On one line, because front proxies keep only one. Basic comes first, because Docker and
+    /// browsers read only a line's first challenge.
+    BasicAndBearer,
+}
+
+pub fn render_denial(
+    denial: &Denial,
+    settings: &Settings,
+    request: &HeaderMap,
+    schemes: ChallengeSchemes,
+) -> Response<Bytes> {
     let mut response = match grpc_content_type(request) {
         Some(content_type) => {
             let mut response = Response::new(Bytes::new());
@@ -23,9 +40,12 @@ pub fn render_denial(denial: &Denial, settings: &Settings, request: &HeaderMap) 
     };
     let headers = response.headers_mut();
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    if let Some(challenge) =
-        challenge(denial, settings).and_then(|text| HeaderValue::try_from(text).ok())
-    {
+    let challenge = bearer_challenge(denial, settings).map(|bearer| match schemes {
+        ChallengeSchemes::Bearer => bearer,
+        ChallengeSchemes::Basic => BASIC_CHALLENGE.to_owned(),
+        ChallengeSchemes::BasicAndBearer => format!("{BASIC_CHALLENGE}, {bearer}"),
+    });
+    if let Some(challenge) = challenge.and_then(|text| HeaderValue::try_from(text).ok()) {
         headers.insert(header::WWW_AUTHENTICATE, challenge);
     }
     if matches!(denial.code, Code::RateLimited | Code::AuthUnavailable) {
@@ -113,7 +133,7 @@ fn present<const N: usize>(fields: [(&str, Option<Value>); N]) -> Map<String, Va
 }
 
 /// RFC 6750, section 3. A request that brought no credential gets no error code.
-fn challenge(denial: &Denial, settings: &Settings) -> Option<String> {
+fn bearer_challenge(denial: &Denial, settings: &Settings) -> Option<String> {
     // A permission can come from the path, and a scope is printable ASCII without `"` or `\`.
     let is_scope =
         |name: &&String| name.bytes().all(|c| c.is_ascii_graphic() && !br#""\"#.contains(&c));

@@ -10,10 +10,11 @@ use super::evidence::FetchedEvidence;
 use super::live_evidence::LiveEvidence;
 use super::outcome::{Outcome, Passage};
 use super::request::{LogEntry, RequestContext};
-use super::revalidation;
+use super::{revalidation, shared_caches};
 use crate::policy::Denial;
+use crate::proxy::front_proxy::RequestEdits;
 use crate::proxy::headers::grpc_content_type;
-use crate::proxy::{RequestBody, UpstreamResponse, front_proxy};
+use crate::proxy::{RequestBody, UpstreamResponse};
 
 pub(super) async fn forward(
     request: &RequestContext,
@@ -39,7 +40,14 @@ pub(super) async fn forward(
         return Err(denial.clone());
     }
     watch();
-    Ok((response?, std::mem::take(&mut evidence.fetched)))
+    let mut response = response?;
+    if !request.gate().policy.credential_sources.is_default()
+        && log.caller().is_some()
+        && !request.head.headers.contains_key(header::AUTHORIZATION)
+    {
+        shared_caches::mark_private(response.response.headers_mut());
+    }
+    Ok((response, std::mem::take(&mut evidence.fetched)))
 }
 
 /// A gRPC call is a stream whatever length it declares, since the app acts on each message as it comes.
@@ -67,5 +75,5 @@ pub(super) fn approve(request: &RequestContext, passage: &Passage<'_>) -> Outcom
     let outgoing = request.outgoing(passage.route(), passage.identity());
     let upstream = request.pool(passage.route()).ok().map(|pool| &pool.upstream.settings);
     let of_upstream = upstream.map(|settings| &settings.request_headers);
-    Outcome::ForwardAuthOk(front_proxy::headers_to_set(passage.clearance(), &outgoing, of_upstream))
+    Outcome::ForwardAuthOk(RequestEdits::new(passage.clearance(), &outgoing, of_upstream))
 }

@@ -4,12 +4,12 @@ use bytes::Bytes;
 use http::{HeaderValue, Method, Response, StatusCode, header};
 
 use super::cors::preflight_response;
-use super::error_response::render_denial;
+use super::error_response::{ChallengeSchemes, render_denial};
 use super::outcome::Outcome;
 use super::request::{LogEntry, RequestContext};
 use crate::authority::{restyle_refusal, session};
 use crate::config::Settings;
-use crate::policy::{AuthenticatorKind, Denial, Request, RouteId};
+use crate::policy::{AuthenticatorKind, CredentialSource, Denial, Request, RouteId};
 
 /// The reply to a CORS preflight that the gate handles itself, or the protected-resource metadata.
 pub(super) fn for_anyone(
@@ -46,7 +46,8 @@ pub fn resource_metadata(
 pub fn refuse(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Response<Bytes> {
     let (gate, head) = (request.gate(), &request.head);
     let response = redirect_to_login(request, &denial, log.route_id()).unwrap_or_else(|| {
-        let usual = render_denial(&denial, &gate.settings, &head.headers);
+        let schemes = schemes_to_challenge(request, &denial, log.route_id());
+        let usual = render_denial(&denial, &gate.settings, &head.headers, schemes);
         match gate.authority_for(head.uri.path()) {
             Some(_) => restyle_refusal(usual, &denial, &head.method, head.uri.path()),
             None => usual,
@@ -57,6 +58,29 @@ pub fn refuse(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> R
     }
     log.failed(denial);
     response
+}
+
+/// Basic is offered only where the route takes it, and not to a client that sent another kind of
+/// credential: a browser would open its password dialog.
+fn schemes_to_challenge(
+    request: &RequestContext,
+    denial: &Denial,
+    route: Option<RouteId>,
+) -> ChallengeSchemes {
+    let policy = &request.gate().policy;
+    let requirements = route.and_then(|id| policy.router.route(id)?.requirements());
+    let sources = &policy.credential_sources;
+    let takes = |wanted| {
+        requirements.is_some_and(|it| sources.read_by(it.authenticators).any(|it| *it == wanted))
+    };
+    if denial.status != StatusCode::UNAUTHORIZED || !takes(CredentialSource::Basic) {
+        return ChallengeSchemes::Bearer;
+    }
+    match request.facts().ok().and_then(|facts| sources.source_in(&facts)) {
+        None if takes(CredentialSource::Authorization) => ChallengeSchemes::BasicAndBearer,
+        None | Some(CredentialSource::Basic) => ChallengeSchemes::Basic,
+        Some(_) => ChallengeSchemes::Bearer,
+    }
 }
 
 /// On a route that takes sessions, a browser is redirected to the login in place of a 401.
@@ -74,5 +98,8 @@ fn redirect_to_login(
     let mut authenticators = gate.policy.authenticators.iter();
     authenticators
         .find(|one| one.kind == AuthenticatorKind::Authority && admitted.contains(one.id))?;
-    session::send_to_login(&request.facts().ok()?, &authority.settings.origin)
+    // It would also loop if the request has a token, which counts in place of the session.
+    let facts = request.facts().ok()?;
+    let has_no_token = matches!(gate.policy.credential_sources.find(&facts), Ok(None));
+    session::send_to_login(&facts, &authority.settings.origin).filter(|_| has_no_token)
 }

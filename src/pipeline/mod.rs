@@ -28,6 +28,7 @@ pub mod response_headers;
 pub mod revalidation;
 mod settlement;
 mod shadow;
+mod shared_caches;
 mod snapshot;
 mod worker;
 

@@ -1,7 +1,7 @@
 //! How a request that is not denied goes on, and how it ends.
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, HeaderValue, Response};
+use http::{HeaderName, HeaderValue, Response};
 
 use super::cors::add_cors_headers;
 use super::evidence::FetchedEvidence;
@@ -10,6 +10,7 @@ use super::live_evidence::LiveEvidence;
 use super::request::{LogEntry, RequestContext};
 use crate::authn::Verified;
 use crate::policy::{Bypass, Denial, Permit, RouteId, Routed};
+use crate::proxy::front_proxy::RequestEdits;
 use crate::proxy::{Clearance, UpstreamResponse};
 
 /// Where the response comes from.
@@ -18,8 +19,8 @@ pub enum Outcome {
     Upstream(UpstreamResponse, FetchedEvidence),
     /// A complete response that the gate made or rewrote.
     LocalReply(Response<Bytes>),
-    /// The front proxy may forward the request with these headers set. An empty one is to be removed.
-    ForwardAuthOk(HeaderMap),
+    /// The front proxy may forward the request with these changes.
+    ForwardAuthOk(RequestEdits),
 }
 
 impl Outcome {

@@ -152,6 +152,10 @@ impl AuthenticatorSet {
         self.0 & (1 << id.0) != 0
     }
 
+    pub fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
     pub fn intersection(self, other: Self) -> Self {
         Self(self.0 & other.0)
     }

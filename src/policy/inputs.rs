@@ -2,6 +2,7 @@
 
 use http::{HeaderName, Method};
 
+use super::query::same_parameter;
 use super::{
     Access, AttributeSource, Condition, Guard, Permit, Policy, Route, Routed, TenantSource,
 };
@@ -38,6 +39,15 @@ impl Policy {
     }
 }
 
+impl Policy {
+    /// Whether any decision may read the query parameter `name`, in whatever spelling.
+    pub fn reads_parameter(&self, name: &str) -> bool {
+        let of_routes = self.router.routes().iter().flat_map(query_names);
+        let mut read = of_routes.chain(self.conditions().flat_map(Condition::query_names));
+        read.any(|read| same_parameter(name, read) || same_parameter(read, name))
+    }
+}
+
 /// The IANA registry's methods, and the others that Node.js parses.
 const KNOWN_METHODS: &str = "ACL BASELINE-CONTROL BIND CHECKIN CHECKOUT CONNECT COPY DELETE GET HEAD \
     LABEL LINK LOCK M-SEARCH MERGE MKACTIVITY MKCALENDAR MKCOL MKREDIRECTREF MKWORKSPACE MOVE NOTIFY \
@@ -67,16 +77,8 @@ impl<'a> Routed<'a> {
 
     /// The query parameters that the decision may have read. A name may come more than once.
     pub(super) fn query_names(&self, permit: &Permit<'_>) -> impl Iterator<Item = &'a str> {
-        let for_tenant = self.routes().filter_map(|route| match route.tenant_source()? {
-            TenantSource::Query(name) => Some(name),
-            _ => None,
-        });
-        let for_attributes = self.routes().flat_map(attribute_sources).filter_map(|it| match it {
-            AttributeSource::Query(name) => Some(name),
-            _ => None,
-        });
         let for_conditions = self.conditions(permit).flat_map(Condition::query_names);
-        for_tenant.chain(for_attributes).chain(for_conditions).map(String::as_str)
+        self.routes().flat_map(query_names).chain(for_conditions).map(String::as_str)
     }
 
     /// The conditions of the route, and of the caller's grants if the route names a permission.
@@ -106,6 +108,19 @@ fn attribute_headers(route: &Route) -> impl Iterator<Item = HeaderName> {
         AttributeSource::Header(name) => Some(name.clone()),
         _ => None,
     })
+}
+
+/// The query parameters from which a route reads its tenant or an attribute.
+fn query_names(route: &Route) -> impl Iterator<Item = &String> {
+    let for_tenant = route.tenant_source().and_then(|source| match source {
+        TenantSource::Query(name) => Some(name),
+        _ => None,
+    });
+    let for_attributes = attribute_sources(route).filter_map(|source| match source {
+        AttributeSource::Query(name) => Some(name),
+        _ => None,
+    });
+    for_tenant.into_iter().chain(for_attributes)
 }
 
 fn attribute_sources(route: &Route) -> impl Iterator<Item = &AttributeSource> {

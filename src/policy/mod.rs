@@ -9,6 +9,7 @@ mod caller;
 mod claim_path;
 mod claims;
 mod condition;
+pub mod credential;
 mod decision;
 mod delegation;
 mod denial;
@@ -47,6 +48,7 @@ pub use caller::{Caller, Entitlements};
 pub use claim_path::{ClaimPath, Claims, scalar_text};
 pub use claims::{ClaimMapping, ClaimSelector, TopLevel, check_required};
 pub use condition::{CanonicalCondition, Condition};
+pub use credential::{Credential, CredentialSource, CredentialSources, Scheme, SentCredential};
 pub use decision::{Decision, Evidence, Lookup, Permit, Principal, Routed, decide};
 pub use delegation::{Delegation, Rights, intersect_limits};
 pub use denial::{Code, Denial};
@@ -92,6 +94,7 @@ pub type Line = u32;
 #[derive(Debug)]
 pub struct Policy {
     pub authenticators: Vec<Authenticator>,
+    pub credential_sources: CredentialSources,
     /// The authenticators whose callers can start a lease. A lease has the subject of its owner.
     pub lease_starters: AuthenticatorSet,
     pub lease_start_routes: Vec<RouteId>,

@@ -3,6 +3,8 @@
 use http::header::{self, HeaderMap, HeaderValue};
 use smallvec::SmallVec;
 
+use crate::policy::credential::cookie::pairs;
+
 /// HTTP/2 may split cookies over several fields, which an HTTP/1.1 app does not expect.
 pub(super) fn join_cookies(headers: &mut HeaderMap) {
     let crumbs: SmallVec<[&[u8]; 8]> =
@@ -22,20 +24,15 @@ fn is_own_cookie(pair: &[u8]) -> bool {
 }
 
 pub fn remove_own_cookies(request: &mut HeaderMap) {
-    let pairs = || {
-        request
-            .get_all(header::COOKIE)
-            .iter()
-            .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
-    };
-    if !pairs().any(is_own_cookie) {
+    retain_cookies(request, |pair| !is_own_cookie(pair));
+}
+
+/// Leaves the header's bytes as they are if `keeps` holds for every pair.
+pub(super) fn retain_cookies(request: &mut HeaderMap, keeps: impl Fn(&[u8]) -> bool) {
+    if pairs(request).all(&keeps) {
         return;
     }
-    let kept = pairs()
-        .filter(|pair| !is_own_cookie(pair))
-        .map(<[u8]>::trim_ascii)
-        .collect::<Vec<_>>()
-        .join(&b"; "[..]);
+    let kept = pairs(request).filter(|pair| keeps(pair)).collect::<Vec<_>>().join(&b"; "[..]);
     match HeaderValue::from_bytes(&kept).ok().filter(|line| !line.is_empty()) {
         Some(line) => request.insert(header::COOKIE, line),
         None => request.remove(header::COOKIE),

@@ -93,6 +93,7 @@ impl Pool {
         }
         if has_switched {
             announce_websocket(headers);
+            outgoing.credential_filter().inspect(|filter| filter.complete_handshake(headers));
         }
         Ok(upstream)
     }
@@ -116,7 +117,12 @@ impl Pool {
         outgoing: &UpstreamRequest<'_>,
     ) -> Result<Option<Bytes>, LookupError> {
         let settings = &self.upstream.settings;
-        let target = under_base_path(&settings.base_path, PathAndQuery::try_from(lookup.target())?)
+        let forwarded = outgoing.credential_filter().filter(|filter| filter.is_forwarded);
+        let mut target = lookup.target().to_owned();
+        if let Some((filter, query)) = forwarded.zip(outgoing.head.uri.query()) {
+            filter.add_to_lookup_target(query, &mut target);
+        }
+        let target = under_base_path(&settings.base_path, PathAndQuery::try_from(target)?)
             .map_err(|_| LookupError::OutsideBasePath)?;
         let kind = if self.upstream.settings.http2 {
             ConnectionKind::Http2
@@ -128,6 +134,7 @@ impl Pool {
         let build = |body| {
             let mut headers = HeaderMap::new();
             headers.insert(header::ACCEPT, HeaderValue::from_static("application/json"));
+            forwarded.inspect(|filter| filter.add_to_lookup(&mut headers));
             outgoing.add_gate_headers(
                 &mut headers,
                 checked_tenant_header(lookup.route(), Some(lookup.principal())),

@@ -119,9 +119,32 @@ pub fn headers_for_decision(received: &HeaderMap, client: &ClientFacts<'_>) -> H
     headers
 }
 
+/// What a front proxy is to change in a request that it forwards.
+pub struct RequestEdits {
+    /// Headers to set. An empty one is to be removed.
+    pub headers: HeaderMap,
+    /// Only Envoy's gRPC API can ask for this.
+    pub removed_parameters: Vec<String>,
+}
+
+impl RequestEdits {
+    pub fn new(
+        clearance: Clearance<'_>,
+        outgoing: &UpstreamRequest<'_>,
+        of_upstream: Option<&RequestHeaders>,
+    ) -> Self {
+        let query = outgoing.credential_filter().zip(outgoing.head.uri.query());
+        Self {
+            headers: headers_to_set(clearance, outgoing, of_upstream),
+            removed_parameters: query
+                .map_or_else(Vec::new, |(filter, query)| filter.parameters_to_remove(query)),
+        }
+    }
+}
+
 /// Every header that the gate owns is present, if only with an empty value. If one were left out, the
 /// front proxy might forward the client's own.
-pub fn headers_to_set(
+fn headers_to_set(
     clearance: Clearance<'_>,
     outgoing: &UpstreamRequest<'_>,
     of_upstream: Option<&RequestHeaders>,
@@ -129,8 +152,8 @@ pub fn headers_to_set(
     let blank = |name: &HeaderName| (name.clone(), HeaderValue::from_static(""));
     let mut headers: HeaderMap =
         outgoing.owned.of_policy().iter().chain([&header::AUTHORIZATION]).map(blank).collect();
-    let credential =
-        outgoing.head.headers.get(header::AUTHORIZATION).filter(|_| outgoing.forwards_credential());
+    headers.extend(outgoing.credential_filter().map(|it| it.for_front_proxy()).unwrap_or_default());
+    let credential = outgoing.forwarded_authorization();
     let credential = credential.map(|value| (header::AUTHORIZATION, value.clone()));
     for (name, value) in outgoing
         .identity

@@ -4,6 +4,7 @@
 mod body;
 mod connect;
 pub mod cookies;
+mod credentials;
 mod error;
 #[cfg(test)]
 mod fixtures;
@@ -25,6 +26,8 @@ mod upstream_socket;
 
 pub use body::{BodyError, RequestBody};
 pub use connect::Upstream;
+#[cfg(any(test, fuzzing))]
+pub use credentials::CredentialFilter;
 pub use forward::UpstreamResponse;
 pub use forwarded::{FORWARDED_FOR, FORWARDED_HOST, Origin, Peer};
 pub use http1::HTTP1_BUFFER_BYTES;

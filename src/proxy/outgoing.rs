@@ -1,5 +1,7 @@
 //! The request as the upstream gets it. It is built afresh, so only what is copied on purpose crosses.
 
+use std::borrow::Cow;
+
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::request::Parts;
 use http::uri::{Authority, PathAndQuery, Scheme};
@@ -10,6 +12,7 @@ use smallvec::SmallVec;
 
 use super::connect::Protocol;
 use super::cookies::{join_cookies, remove_own_cookies};
+use super::credentials::CredentialFilter;
 use super::forwarded::{FORWARDED_HOST, FORWARDED_PROTO};
 use super::headers::{has_token, tokens};
 use super::provenance::FORWARDED_PREFIX;
@@ -101,7 +104,7 @@ impl UpstreamRequest<'_> {
         }
     }
 
-    /// The client's own bytes, but for merged slashes, a stripped prefix and a default tenant.
+    /// The client's own bytes, but for merged slashes, a stripped prefix, a default tenant and a credential.
     pub(super) fn target(&self, clearance: Clearance<'_>) -> Result<PathAndQuery, Denial> {
         let uri = &self.head.uri;
         let default_tenant = match clearance {
@@ -109,11 +112,18 @@ impl UpstreamRequest<'_> {
             Clearance::Bypass(_) => None,
         };
         let keeps_path = !self.policy.paths.merge_slashes && self.route.stripped_segments == 0;
-        if let (Some(unchanged), None, true) = (uri.path_and_query(), &default_tenant, keeps_path) {
+        let sent_query = match self.credential_filter() {
+            Some(filter) => uri.query().and_then(|query| filter.query(query)),
+            None => uri.query().map(Cow::Borrowed),
+        };
+        let keeps_query = default_tenant.is_none()
+            && sent_query.as_deref().map(str::len) == uri.query().map(str::len);
+        if let (Some(unchanged), true) = (uri.path_and_query(), keeps_path && keeps_query) {
             return Ok(unchanged.clone());
         }
         let (_, mut target) = self.split_path();
-        let query: Vec<&str> = default_tenant.as_deref().into_iter().chain(uri.query()).collect();
+        let query: Vec<&str> =
+            default_tenant.as_deref().into_iter().chain(sent_query.as_deref()).collect();
         if !query.is_empty() {
             target.push(b'?');
             target.extend(query.join("&").bytes());
@@ -155,6 +165,9 @@ impl UpstreamRequest<'_> {
         }
         if self.owned.has_cookies {
             remove_own_cookies(&mut headers);
+        }
+        if let Some(filter) = self.credential_filter() {
+            filter.apply(&mut headers);
         }
         if has_te && has_token(received, header::TE, "trailers") {
             headers.insert(header::TE, HeaderValue::from_static("trailers"));
@@ -240,10 +253,26 @@ impl UpstreamRequest<'_> {
         }
     }
 
-    /// An app that still guards itself needs the credential, unless the identity takes its place.
-    pub fn forwards_credential(&self) -> bool {
-        (self.route.forwards_credential || self.policy.is_report_only)
-            && !self.owned.of_policy().contains(&header::AUTHORIZATION)
+    /// An app that still guards itself needs the credential.
+    fn forwards_credential(&self) -> bool {
+        self.route.forwards_credential || self.policy.is_report_only
+    }
+
+    /// The client's `Authorization`, if it is forwarded and the identity does not take its place.
+    pub(super) fn forwarded_authorization(&self) -> Option<&HeaderValue> {
+        let is_forwarded =
+            self.forwards_credential() && !self.owned.of_policy().contains(&header::AUTHORIZATION);
+        is_forwarded.then(|| self.head.headers.get(header::AUTHORIZATION))?
+    }
+
+    /// Absent if the policy reads credentials only from `Authorization`.
+    pub(super) fn credential_filter(&self) -> Option<CredentialFilter<'_>> {
+        let sources = &self.policy.credential_sources;
+        (!sources.is_default()).then(|| CredentialFilter {
+            sources,
+            received: &self.head.headers,
+            is_forwarded: self.forwards_credential(),
+        })
     }
 
     /// Comes last, so that nothing the client sent can remove or shadow these.
@@ -257,9 +286,7 @@ impl UpstreamRequest<'_> {
         for (name, value) in self.identity.iter().cloned().chain(tenant) {
             headers.insert(name, value);
         }
-        if self.forwards_credential()
-            && let Some(credential) = self.head.headers.get(header::AUTHORIZATION)
-        {
+        if let Some(credential) = self.forwarded_authorization() {
             headers.insert(header::AUTHORIZATION, credential.clone());
         }
     }

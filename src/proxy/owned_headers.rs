@@ -17,6 +17,8 @@ pub struct OwnedHeaders {
     tenant: Vec<HeaderName>,
     /// The headers that the gate sets for any one upstream.
     of_upstreams: Vec<HeaderName>,
+    /// The headers that `from` names.
+    credentials: Vec<HeaderName>,
     /// What the policy reads. No header may tell the app something else about those.
     pub inputs: PolicyInputs,
     /// The prefixes that routes strip. Only the gate may name one in `X-Forwarded-Prefix`.
@@ -41,6 +43,7 @@ impl OwnedHeaders {
             of_policy,
             tenant: policy.tenant_headers(),
             of_upstreams: policy.upstreams.set_headers.concat(),
+            credentials: policy.credential_sources.headers().cloned().collect(),
             inputs,
             stripped_prefixes: policy.router.routes().iter().filter_map(stripped_prefix).collect(),
             has_cookies: settings.authority.is_some(),
@@ -48,7 +51,11 @@ impl OwnedHeaders {
     }
 
     /// As [`HeaderKind::of`], but a client's copy of one of the gate's own headers is an override.
+    /// A credential's header is for the gate, as `Authorization` is.
     pub fn kind_of(&self, name: &HeaderName) -> HeaderKind {
+        if let Some(credential) = self.credentials.iter().find(|it| same_header(it, name)) {
+            return if credential == name { HeaderKind::PerHop } else { HeaderKind::Override };
+        }
         if self.of_policy.iter().any(|owned| same_header(owned, name))
             || has_prefix(name.as_str(), "x-sidegate-")
         {
@@ -108,6 +115,7 @@ impl OwnedHeaders {
     pub fn remove_named_by_connection(&self, headers: &mut HeaderMap) {
         for name in named_by_connection(headers) {
             let is_read_by_gate = HeaderKind::of(&name) == HeaderKind::PerHop
+                || self.credentials.contains(&name)
                 || SET_BY_GATE.contains(&name)
                 || self.of_policy.contains(&name);
             if !is_read_by_gate {

@@ -21,6 +21,7 @@ mod model;
 mod one_reading;
 mod policy;
 mod proxy;
+mod sources;
 mod stored;
 mod support;
 mod tools;

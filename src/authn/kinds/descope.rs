@@ -3,12 +3,12 @@
 use serde::Deserialize;
 
 use super::jwt::JwtAuthenticator;
-use crate::authn::credential::{Credential, Scheme};
 use crate::authn::jwks::KeySources;
 use crate::authn::jwt::Token;
 use crate::authn::provider::{OpaqueToken, Provider, TokenInfo, unusable_character};
 use crate::authn::verified::Accepted;
 use crate::config::{DescopeSettings, Diagnostic};
+use crate::policy::{Credential, Scheme};
 use crate::policy::{Denial, Timestamp};
 
 pub(in crate::authn) struct DescopeAuthenticator {
@@ -36,7 +36,7 @@ impl DescopeAuthenticator {
     }
 
     pub fn takes(credential: &Credential<'_>) -> bool {
-        credential.scheme == Scheme::Token
+        matches!(credential.scheme, Scheme::Token | Scheme::Unnamed)
     }
 
     pub async fn verify(&self, key: OpaqueToken<'_>, now: Timestamp) -> Result<Accepted, Denial> {

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::authn::credential::{Credential, Scheme};
 use crate::authn::http_client::basic_authorization;
 use crate::authn::jwt::{check_audience, check_period};
 use crate::authn::provider::{OpaqueToken, Provider, TokenInfo};
 use crate::authn::verified::Accepted;
 use crate::config::IntrospectionSettings;
 use crate::policy::{Claims, Denial, Timestamp};
+use crate::policy::{Credential, Scheme};
 
 const CLOCK_SKEW: Duration = Duration::from_secs(30);
 
@@ -25,7 +25,7 @@ impl IntrospectionAuthenticator {
     }
 
     pub fn takes(&self, credential: &Credential<'_>) -> bool {
-        credential.scheme == Scheme::Bearer
+        matches!(credential.scheme, Scheme::Bearer | Scheme::Unnamed)
             && credential.secret.starts_with(&self.settings.token_prefix)
     }
 

@@ -3,9 +3,9 @@
 use super::descope::DescopeAuthenticator;
 use super::introspection::IntrospectionAuthenticator;
 use super::jwt::JwtAuthenticator;
-use crate::authn::credential::Credential;
 use crate::authn::provider::{OpaqueToken, Provider};
 use crate::authn::verified::Accepted;
+use crate::policy::Credential;
 use crate::policy::{Denial, Timestamp};
 
 pub(in crate::authn) enum OpaqueAuthenticator {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use http::HeaderMap;
 
-use crate::authn::credential::Scheme;
 use crate::authn::stored_credential::unknown;
 use crate::config::{
     AGENT_ID, AuditedUses, LeaseSettings, StoreLocation, StoreSettings, StoredSettings,
 };
+use crate::policy::Scheme;
 use crate::policy::{Denial, PermissionPattern, Timestamp};
 use crate::store::{Digest, Inactive, Kind, Lineage, Location, Options, Store};
 
@@ -100,11 +100,11 @@ impl StoredAuthenticators {
 
 fn is_sent_as(kind: Kind, scheme: Scheme) -> bool {
     match kind {
-        Kind::Lease => scheme == Scheme::UpdateToken,
+        Kind::Lease => matches!(scheme, Scheme::UpdateToken | Scheme::Unnamed),
         Kind::Session => scheme == Scheme::Session,
-        Kind::Access | Kind::AgentToken => scheme == Scheme::Bearer,
+        Kind::Access | Kind::AgentToken => matches!(scheme, Scheme::Bearer | Scheme::Unnamed),
         Kind::ApiKey | Kind::Secret | Kind::Authorization => {
-            matches!(scheme, Scheme::Bearer | Scheme::Token)
+            matches!(scheme, Scheme::Bearer | Scheme::Token | Scheme::Unnamed)
         }
         Kind::Refresh
         | Kind::Device

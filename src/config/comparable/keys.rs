@@ -114,6 +114,8 @@ pub(super) enum Meaning {
     Opaque,
     /// A list of what is accepted, so that removing an item only narrows.
     Allowlist,
+    /// As `Allowlist`, with this one item where the key is absent.
+    AllowlistOr(&'static str),
     /// Required claims, or the values of one. Adding a claim or removing a value only narrows.
     Requirement,
 }
@@ -126,6 +128,9 @@ pub(super) fn meaning(place: &[&str]) -> Meaning {
         ["authenticators", _, "jwt" | "descope" | "introspection", "require", ..] => {
             Meaning::Requirement
         }
+        ["authenticators", _, "from"] | ["authority", "from"] => {
+            Meaning::AllowlistOr("authorization")
+        }
         _ => Meaning::Opaque,
     }
 }
@@ -135,7 +140,7 @@ pub(super) fn is_unordered(place: &[&str]) -> bool {
     match place {
         ["authenticators", _, "tenant_names", ..] => false,
         ["authenticators" | "trusted_proxies", ..] | ["response_headers", "remove"] => true,
-        _ => meaning(place) == Meaning::Allowlist,
+        _ => matches!(meaning(place), Meaning::Allowlist | Meaning::AllowlistOr(_)),
     }
 }
 

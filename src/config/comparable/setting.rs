@@ -92,6 +92,14 @@ impl Setting {
         let is_narrowing = match meaning(place) {
             Meaning::Opaque => false,
             Meaning::Allowlist => is_subset(),
+            Meaning::AllowlistOr(default) => {
+                let default = Self::Text(default.to_owned(), Vec::new());
+                let [old, new] = [old, new].map(|value| items(value.or(Some(&default))));
+                if old == new {
+                    return;
+                }
+                new.is_subset(&old)
+            }
             Meaning::Requirement => old.is_none() || (new.is_some() && is_subset()),
         };
         let edit = match (old, new) {

@@ -128,13 +128,15 @@ pub fn add_issued(file: &mut file::PolicyFile, diagnostics: &mut Diagnostics<'_>
             .chain(agents)
     {
         let name = Text { value: name.to_owned(), span, ..Text::default() };
+        let from = authority.from.clone().filter(|_| issued == file::Issued::Tokens);
+        let implied = file::Authenticator::implied(issued, from);
         match file.authenticators.get_key_value(&name) {
             Some((taken, _)) => diagnostics.error(
                 taken.span,
                 format!("the name `{}` belongs to `authority`", name.value),
                 "choose another",
             ),
-            None => drop(file.authenticators.insert(name, file::Authenticator::implied(issued))),
+            None => drop(file.authenticators.insert(name, implied)),
         }
     }
 }

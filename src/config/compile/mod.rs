@@ -1,6 +1,7 @@
 //! From the file as written to a checked [`Policy`]. Needs no secret, file or network.
 
 mod authenticators;
+mod credential_sources;
 mod grants;
 mod leases;
 mod login;
@@ -12,7 +13,8 @@ mod upstreams;
 use super::collector::Diagnostics;
 use super::file::{self, Mode, PolicyFile, Preflight};
 use crate::policy::{
-    OptIn, OriginPattern, Origins, PathOptions, Policy, Roles, Semicolons, Tenancy, TenantRule,
+    CredentialSources, OptIn, OriginPattern, Origins, PathOptions, Policy, Roles, Semicolons,
+    Tenancy, TenantRule,
 };
 
 pub(super) use authenticators::add_issued;
@@ -22,7 +24,8 @@ pub(super) fn policy(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Po
     leases::check(file, diagnostics);
     let roles = roles::roles(&file.roles, diagnostics);
     let authenticators = authenticators::authenticators(file, &roles, diagnostics);
-    Policy {
+    let mut policy = Policy {
+        credential_sources: CredentialSources::default(),
         methods: roles::methods(&file.methods, &roles, diagnostics),
         tenancy: tenancy(&file.tenancy, &roles, diagnostics),
         paths: path_options(&file.paths),
@@ -45,7 +48,17 @@ pub(super) fn policy(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Po
         is_report_only: file.mode.as_deref() == Some(&Mode::ReportOnly),
         authenticators,
         roles,
-    }
+    };
+    let with_cookies = |cors: &&file::Cors| cors.allow_credentials.as_deref() == Some(&true);
+    let trusted = file.cors.as_ref().filter(with_cookies).map(|cors| listed_origins(&cors.origins));
+    policy.credential_sources =
+        credential_sources::credential_sources(file, &policy, trusted, diagnostics);
+    policy
+}
+
+/// The valid origins among `names`, which `"*"` is not. [`origins`] reports the others.
+fn listed_origins(names: &file::Names) -> Origins {
+    Origins::Listed(names.iter().filter_map(|name| OriginPattern::parse(name)).collect())
 }
 
 fn tenancy(file: &file::Tenancy, roles: &Roles, diagnostics: &mut Diagnostics<'_>) -> Tenancy {

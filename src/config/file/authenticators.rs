@@ -30,6 +30,8 @@ pub struct Authenticator {
     pub(super) descope: Option<Descope>,
     /// Opaque OAuth tokens, sent as `Authorization: Bearer` and checked with their provider (RFC 7662).
     pub(super) introspection: Option<Introspection>,
+    /// Where requests carry the token: `authorization`, `basic`, `header.NAME`, `cookie.NAME`, `query.NAME`, `websocket` or `websocket.NAME`. Default: authorization.
+    pub from: Option<Names>,
     /// The provider's tenant ids, each with the id that requests use for that tenant.
     pub tenant_map: Option<Table<Text>>,
     /// Where tokens carry their tenants' names. Requests can then use a tenant's name as well as its id.
@@ -63,8 +65,8 @@ pub enum Kind<'a> {
 }
 
 impl Authenticator {
-    pub fn implied(issued: Issued) -> Self {
-        Self { issued: Some(issued), ..Self::default() }
+    pub fn implied(issued: Issued, from: Option<Names>) -> Self {
+        Self { issued: Some(issued), from, ..Self::default() }
     }
 
     /// `None` unless exactly one kind is given.
@@ -91,6 +93,7 @@ impl Authenticator {
             lease,
             descope,
             introspection,
+            from: _,
             tenant_map: _,
             tenant_names: _,
             role_map: _,

@@ -27,6 +27,8 @@ pub struct Authority {
     pub admin_permission: Option<Text>,
     /// The authenticators, besides the authority's own, whose callers can manage an org. Default: none.
     pub admin_authenticators: Option<Names>,
+    /// Where requests to routes carry its access tokens and personal tokens, as under an authenticator. Default: authorization.
+    pub from: Option<Names>,
     /// What tokens start with, before their kind. Default: sg_.
     pub token_prefix: Option<Text>,
     /// How long each kind of credential lives.

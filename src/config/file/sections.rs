@@ -27,7 +27,7 @@ key_group! {
 key_group! {
     /// The keys of an authenticator that decisions depend on, besides its kind's `claims`.
     DECIDING_AUTHENTICATOR_KEYS of Authenticator: [
-        tenant_map, tenant_names, role_map, default_role, allowed_roles, allowed_tenants,
+        from, tenant_map, tenant_names, role_map, default_role, allowed_roles, allowed_tenants,
         allowed_scope_keys, subject_prefix
     ],
     not [issued, jwt, static_tokens, mtls, api_key, secret, lease, descope, introspection]

@@ -138,7 +138,8 @@ impl<'a> Facts<'a> {
         }
         let query = request.query.unwrap_or("");
         query::check_count(query, 0)?;
-        let pairs = form_urlencoded::parse(query.as_bytes());
+        let pairs = form_urlencoded::parse(query.as_bytes())
+            .filter(|(name, _)| !self.policy.credential_sources.has_parameter(name));
         Ok(grouped(pairs.map(|(name, value)| (name.into_owned(), value.into_owned()))))
     }
 
@@ -152,7 +153,9 @@ impl<'a> Facts<'a> {
         }
         let forwarded = self.routed.forwarded_headers();
         let visible = forwarded.iter().filter(|(name, _)| {
-            !CREDENTIAL_HEADERS.contains(&name.as_str()) && Some(*name) != tenant_header
+            !CREDENTIAL_HEADERS.contains(&name.as_str())
+                && !self.policy.credential_sources.may_be_in_header(name)
+                && Some(*name) != tenant_header
         });
         let texts = visible.map(|(name, value)| (name, String::from_utf8_lossy(value.as_bytes())));
         let checked_tenant = tenant_header.zip(self.principal.tenant.clone());

@@ -6,9 +6,9 @@ use http::{HeaderMap, header};
 use serde_json::Value;
 
 use super::{Target, header_values, parts, text};
-use crate::authn::credential::{Credential, Scheme};
 use crate::authn::jwt::Token;
 use crate::authority::session::{SESSION_COOKIE, cookie};
+use crate::policy::{Credential, Scheme};
 use crate::proxy::cookies::remove_own_cookies;
 
 /// The input is the header's lines.
@@ -43,7 +43,7 @@ fn a_secret_is_taken_whole_and_never_quoted(input: &[u8]) -> Option<()> {
         Scheme::Bearer => "bearer ",
         Scheme::Token => "token ",
         Scheme::UpdateToken => "update-token ",
-        Scheme::Session => panic!("a header passed for a cookie"),
+        Scheme::Session | Scheme::Unnamed => panic!("the header's scheme was lost"),
     };
     let (named, rest) = headers[header::AUTHORIZATION].as_bytes().split_at(scheme.len());
     assert!(named.eq_ignore_ascii_case(scheme.as_bytes()));

@@ -6,6 +6,7 @@
 mod bodies;
 mod body_scan;
 mod claims;
+mod credential_sources;
 mod credentials;
 mod files;
 mod forward_auth;
@@ -34,6 +35,7 @@ pub const TARGETS: &[Target] = &[
     credentials::AUTHORIZATION,
     credentials::JWT,
     credentials::COOKIES,
+    credential_sources::CREDENTIAL_SOURCES,
     claims::CLAIM_PATH,
     permissions::PERMISSIONS,
     files::VARIABLES,

@@ -14,6 +14,7 @@ use super::{OriginalRequest, Verdict};
 use crate::config::Limits;
 use crate::policy::Denial;
 use crate::proxy::FORWARDED_FOR;
+use crate::proxy::front_proxy::RequestEdits;
 
 const CHECK: &str = "/envoy.service.auth.v3.Authorization/Check";
 const MAX_MESSAGE_BYTES: usize = 1024 * 1024;
@@ -83,7 +84,7 @@ fn read_headers(fields: Vec<wire::HeaderValue>) -> Option<HeaderMap> {
 /// The call's response, and its trailers.
 pub(super) fn respond(verdict: Verdict) -> (Response<Bytes>, Option<HeaderMap>) {
     let message = match verdict {
-        Verdict::Allow { request: headers, response } => {
+        Verdict::Allow { request: RequestEdits { headers, removed_parameters }, response } => {
             let removed = headers
                 .iter()
                 .filter(|(_, value)| value.is_empty())
@@ -92,6 +93,7 @@ pub(super) fn respond(verdict: Verdict) -> (Response<Bytes>, Option<HeaderMap>) 
                 headers: to_set(&headers),
                 headers_to_remove: removed.collect(),
                 response_headers_to_add: to_set(&response),
+                query_parameters_to_remove: removed_parameters,
             };
             CheckResponse {
                 status: Status { code: 0 },

@@ -21,7 +21,7 @@ use crate::pipeline::{
 };
 use crate::policy::{Code, Denial};
 use crate::proxy::RequestBody;
-use crate::proxy::front_proxy::{UnwantedHeaders, decided_values, provenance_fields};
+use crate::proxy::front_proxy::{RequestEdits, UnwantedHeaders, decided_values, provenance_fields};
 use crate::telemetry::REQUEST_ID;
 
 /// The request that a front proxy describes.
@@ -33,8 +33,8 @@ pub struct OriginalRequest {
 
 /// The result of one check.
 enum Verdict {
-    /// Headers to set on the request, where an empty one is to be removed, and on the app's response.
-    Allow { request: HeaderMap, response: HeaderMap },
+    /// The changes to the request, and the headers to set on the app's response.
+    Allow { request: RequestEdits, response: HeaderMap },
     /// The response for the client, never a success, and its status in gRPC's numbering.
     Deny(Response<Bytes>, u16),
 }
@@ -77,14 +77,14 @@ pub(super) async fn handle(
         None => decide(&request, &mut log).await,
     };
     let verdict = match outcome {
-        Ok(mut headers) => {
-            unwanted.mark_for_removal(&mut headers);
+        Ok(mut edits) => {
+            unwanted.mark_for_removal(&mut edits.headers);
             // A client's value never takes the place of one that the gate sets or removes.
-            let mut to_set = decided_values(&request.head.headers, &request.client(), dialect);
-            to_set.extend(headers);
+            let mut headers = decided_values(&request.head.headers, &request.client(), dialect);
+            headers.extend(edits.headers);
             log.responded(StatusCode::OK);
             let response = response_headers::for_front_proxy(&request, &log);
-            Verdict::Allow { request: to_set, response }
+            Verdict::Allow { request: RequestEdits { headers, ..edits }, response }
         }
         Err(denial) => deny(&request, denial, &mut log),
     };
@@ -102,9 +102,9 @@ pub(super) async fn handle(
     response.map(|bytes| ResponseBody::whole(bytes, trailers, log, in_flight))
 }
 
-async fn decide(request: &RequestContext, log: &mut LogEntry) -> Result<HeaderMap, Denial> {
+async fn decide(request: &RequestContext, log: &mut LogEntry) -> Result<RequestEdits, Denial> {
     match pipeline::run(request, RequestBody::default(), log).await? {
-        Outcome::ForwardAuthOk(headers) => Ok(headers),
+        Outcome::ForwardAuthOk(edits) => Ok(edits),
         _ => Err(Denial::auth_unavailable("a decision-only gate forwards nothing")),
     }
 }

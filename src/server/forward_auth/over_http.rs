@@ -10,6 +10,7 @@ use crate::config::Dialect;
 use crate::pipeline::head;
 use crate::policy::Denial;
 use crate::proxy::FORWARDED_HOST;
+use crate::proxy::front_proxy::RequestEdits;
 
 const ORIGINAL_METHOD: HeaderName = HeaderName::from_static("x-original-method");
 const ORIGINAL_URL: HeaderName = HeaderName::from_static("x-original-url");
@@ -68,7 +69,13 @@ fn split_url(url: &[u8]) -> Option<(&[u8], &[u8])> {
 
 pub(super) fn respond(verdict: Verdict, dialect: Dialect) -> Response<Bytes> {
     match (verdict, dialect) {
-        (Verdict::Allow { request, response: mut headers }, _) => {
+        (
+            Verdict::Allow {
+                request: RequestEdits { headers: request, .. },
+                response: mut headers,
+            },
+            _,
+        ) => {
             // The front proxy's configuration says which of the two messages each header is for.
             let is_envoy = dialect == Dialect::EnvoyHttp;
             headers.extend(if is_envoy { with_removals_listed(request) } else { request });

@@ -26,6 +26,8 @@ pub fn changes(old: &Side<'_>, new: &Side<'_>) -> Vec<Change> {
         methods: _,
         tenancy: _,
         router: _,
+        // Compared as the keys `from` and `cors`.
+        credential_sources: _,
         // Compared with the other keys under `authority`.
         login: _,
         // Compared as the keys `upstream` and `upstreams`.

@@ -1,18 +1,48 @@
-//! Verifies a real credential as the gate would. This may call its provider.
+//! A scenario's credential: one that claims describe, or a real one, which is verified as the gate
+//! would. That may call its provider.
 
+use super::scenario::{Scenario, ScenarioError};
 use crate::authn::{Authenticators, Presented};
 use crate::config::Config;
-use crate::policy::{AuthenticatorSet, Caller, Code, Denial, Routed, Timestamp};
+use crate::policy::{AuthenticatorSet, Caller, Code, CredentialSource, Denial, Routed, Timestamp};
+
+/// Stands for the token of a caller who is described by claims.
+const PLACEHOLDER: &str = "placeholder";
+
+/// Makes the scenario's request carry the credential of a described caller in `source`.
+pub fn describe_source(
+    scenario: &mut Scenario,
+    source: &CredentialSource,
+) -> Result<(), ScenarioError> {
+    scenario.has_described_source = true;
+    scenario.add_credential(source, PLACEHOLDER)
+}
+
+/// A described caller, if the source that the scenario gives its credential would be accepted.
+pub fn described_caller(
+    scenario: &Scenario,
+    routed: &Routed<'_>,
+    caller: Result<Caller, Denial>,
+) -> Result<Option<Caller>, Denial> {
+    if !scenario.has_described_source {
+        return caller.map(Some);
+    }
+    let Some(sent) = routed.policy().credential_sources.find(routed.request())? else {
+        return Ok(None);
+    };
+    let caller = caller?;
+    sent.check_reader(caller.via).map(|()| Some(caller))
+}
 
 pub fn verify_credential(
     config: &Config,
     routed: &Routed<'_>,
     now: Timestamp,
 ) -> Result<Option<Caller>, Denial> {
-    let headers = routed.request().headers;
-    if !headers.contains_key(http::header::AUTHORIZATION) {
+    let Some(token) = config.policy.credential_sources.find(routed.request())? else {
         return Ok(None);
-    }
+    };
+    let (token, headers) = (Ok(Some(token)), routed.request().headers);
     let authenticators =
         Authenticators::for_inspection(&config.policy, &config.credentials, config.store.as_ref())
             .map_err(|fault| Denial::auth_unavailable(fault.message))?;
@@ -24,7 +54,7 @@ pub fn verify_credential(
         authenticators.start();
         authenticators
             .authenticate(
-                Presented { headers, certificate: None, address: None, session: None },
+                Presented { token, headers, certificate: None, address: None, session: None },
                 routed.authenticators().unwrap_or(AuthenticatorSet::ALL),
                 now,
             )

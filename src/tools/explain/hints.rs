@@ -1,6 +1,6 @@
 //! Hints at what would have allowed a denied request.
 
-use crate::policy::{Check, Code, Denial, Policy, Step};
+use crate::policy::{AuthenticatorSet, Check, Code, Denial, Policy, Route, Step};
 
 /// One entry for each requirement that was not met; all of them are needed.
 pub(super) fn for_denial(
@@ -59,6 +59,14 @@ fn for_step(policy: &Policy, step: &Step, unmet: &Denial, tenant: Option<&str>) 
         ),
         Check::Permission => format!("{} {place}, which no role grants", step.requirement),
         Check::Condition => format!("{} being true", step.requirement),
+        Check::Credential
+            if unmet.details.lacks_credential && !policy.credential_sources.is_default() =>
+        {
+            let requirements = policy.router.route(step.route).and_then(Route::requirements);
+            let accepted = requirements.map_or(AuthenticatorSet::ALL, |it| it.authenticators);
+            let sources = policy.credential_sources.read_by(accepted).map(|it| format!("`{it}`"));
+            format!("{}, in {}", step.requirement, Vec::from_iter(sources).join(" or "))
+        }
         Check::Access
         | Check::Credential
         | Check::Tenant

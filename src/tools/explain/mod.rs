@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-pub use credential::verify_credential;
+pub use credential::{describe_source, described_caller, verify_credential};
 pub use scenario::{Scenario, ScenarioError, caller_from_claims, parse_time};
 
 use crate::policy::{

@@ -4,15 +4,17 @@ use std::fmt;
 use std::net::IpAddr;
 use std::time::SystemTime;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use http::Method;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 
 use crate::config::{Config, suggest};
 use crate::policy::{
-    AuthenticatorKind, Caller, Claims, Denial, Policy, Request, RequestPath, Timestamp,
-    check_required, reserved_subjects, scalar_text,
+    AuthenticatorKind, Caller, Claims, CredentialSource, Denial, Policy, Request, RequestPath,
+    Timestamp, check_required, reserved_subjects, scalar_text,
 };
 
 pub struct Scenario {
@@ -26,6 +28,8 @@ pub struct Scenario {
     /// What a lookup would find; JSON `null` for a 404.
     pub resource: Option<Value>,
     pub now: Timestamp,
+    /// The request holds a placeholder for the credential of a caller who is described by claims.
+    pub(super) has_described_source: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -36,7 +40,7 @@ pub struct ScenarioError {
 }
 
 impl ScenarioError {
-    fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+    pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
         Self { message: message.into(), help: help.into() }
     }
 }
@@ -70,6 +74,7 @@ impl Scenario {
             body: Bytes::new(),
             resource: None,
             now: SystemTime::now().into(),
+            has_described_source: false,
         })
     }
 
@@ -88,6 +93,41 @@ impl Scenario {
             )
             .map_err(|_| refuse())?;
         Ok(())
+    }
+
+    /// Puts `token` into `source` as a client would. In `Authorization`, it may have its scheme already.
+    pub fn add_credential(
+        &mut self,
+        source: &CredentialSource,
+        token: &str,
+    ) -> Result<(), ScenarioError> {
+        let escaped = utf8_percent_encode(token, NON_ALPHANUMERIC);
+        let (name, value) = match source {
+            CredentialSource::Authorization if token.contains(' ') => {
+                ("authorization", token.to_owned())
+            }
+            CredentialSource::Authorization => ("authorization", format!("Bearer {token}")),
+            CredentialSource::Basic => {
+                ("authorization", format!("Basic {}", BASE64_STANDARD.encode(format!(":{token}"))))
+            }
+            CredentialSource::Header(name) => (name.as_str(), token.to_owned()),
+            CredentialSource::Cookie(name) => ("cookie", format!("{name}={escaped}")),
+            CredentialSource::WebSocket(name) => {
+                let name = name.as_deref().unwrap_or("bearer");
+                ("sec-websocket-protocol", format!("{name}, {escaped}"))
+            }
+            CredentialSource::Query(name) => {
+                let others = self.query.take().map_or(String::new(), |query| query + "&");
+                self.query = Some(format!("{others}{name}={escaped}"));
+                return Ok(());
+            }
+        };
+        self.add_header(name, &value)
+    }
+
+    /// Whether it has a credential that the policy would verify, or refuse unverified.
+    pub fn has_credential(&self, policy: &Policy) -> bool {
+        !matches!(policy.credential_sources.find(&self.request()), Ok(None))
     }
 
     /// Sent as JSON unless a header says otherwise.

@@ -22,6 +22,12 @@ pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
             "remove `mode` once the log shows no denial that you did not expect",
         ));
     }
+    warnings.extend(config.outline.unremovable_query_source.map(|span| {
+        let message =
+            "this front proxy cannot be told to remove a token from the query, so the app gets it";
+        let help = "send the token in a header or a cookie, or let the gate proxy the request";
+        warning("token-in-query", span, message.to_owned(), help)
+    }));
     warnings.retain(|finding| !is_silenced(finding, &config.document.source));
     warnings
 }

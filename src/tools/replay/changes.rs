@@ -23,6 +23,8 @@ pub struct Changes<'a> {
     unchanged_authenticators: Names<'a>,
     /// Each method that a route names, and one that none does.
     methods: HashSet<Method>,
+    /// Whether the same parts of a request count as credentials, with the same cross-site check.
+    keeps_sources: bool,
     is_empty: OnceCell<bool>,
 }
 
@@ -83,7 +85,12 @@ impl<'a> Changes<'a> {
         });
         let routes = [old, new].into_iter().flat_map(|side| side.policy.router.routes());
         let named = routes.flat_map(|route| route.methods.iter().cloned());
+        let [sources_before, sources_now] =
+            [old, new].map(|side| HashSet::from_iter(side.policy.credential_sources.iter()));
+        let has_ambient_source = sources_now.iter().any(|source| source.is_ambient());
         Self {
+            keeps_sources: sources_before == sources_now
+                && !(keys.preflights && has_ambient_source),
             configs,
             old: Normalizer::new(old),
             new: Normalizer::new(new),
@@ -134,6 +141,7 @@ impl<'a> Changes<'a> {
         // If no other authenticator competes, the decision checks whether the route accepts this one.
         let is_uncontested = before.iter().chain(&now).all(|name| Some(*name) == via);
         (is_uncontested || before == now)
+            && self.keeps_sources
             && now.iter().chain(&via).all(|name| self.unchanged_authenticators.contains(name))
             && !(self.keys.store && line.has_code(Code::TokenRevoked))
             && old.routes().all(|old| new.routes().all(|new| self.keep_credential(via, old, new)))

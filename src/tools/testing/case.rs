@@ -7,8 +7,10 @@ use serde_json::Value;
 
 use crate::config::yaml::{Document, Many, Spanned, Table, Text};
 use crate::config::{Config, Diagnostic, Report, Span, suggest};
-use crate::policy::{Caller, Claims, Code, Denial, Line};
-use crate::tools::explain::{Scenario, ScenarioError, caller_from_claims, parse_time};
+use crate::policy::{Caller, Claims, Code, CredentialSource, Denial, Line};
+use crate::tools::explain::{
+    Scenario, ScenarioError, caller_from_claims, describe_source, parse_time,
+};
 
 #[derive(Deserialize)]
 struct TestFile {
@@ -23,6 +25,7 @@ struct WrittenCase {
     headers: Table<Many<String>>,
     claims: Option<Spanned<Claims>>,
     authenticator: Option<Text>,
+    from: Option<Text>,
     address: Option<Text>,
     body: Option<Value>,
     resource: Option<Value>,
@@ -108,7 +111,7 @@ fn case(
         }
     };
     Ok(Case {
-        scenario: scenario(&written)?,
+        scenario: scenario(&written, config)?,
         caller: caller(&written, config)?,
         name: written.name.unwrap_or(written.request.value),
         line,
@@ -118,22 +121,34 @@ fn case(
     })
 }
 
-fn scenario(written: &WrittenCase) -> Result<Scenario, Diagnostic> {
+fn scenario(written: &WrittenCase, config: &Config) -> Result<Scenario, Diagnostic> {
     let (method, url) = written.request.trim().split_once(' ').unwrap_or((&written.request, ""));
     let mut scenario = Scenario::new(method, url.trim()).map_err(at(written.request.span))?;
+    // It would be ignored, and the case would quietly test an anonymous request.
+    let unverified = |span| {
+        Diagnostic::error(span, "tests verify no credentials", "describe the caller with `claims`")
+    };
+    if scenario.has_credential(&config.policy) {
+        return Err(unverified(written.request.span));
+    }
     for (name, values) in &written.headers {
-        // It would be ignored, and the case would quietly test an anonymous request.
-        if name.eq_ignore_ascii_case("authorization") {
-            return Err(Diagnostic::error(
-                name.span,
-                "tests verify no credentials",
-                "describe the caller with `claims`",
-            ));
-        }
         values
             .iter()
             .try_for_each(|value| scenario.add_header(name, value))
             .map_err(at(name.span))?;
+        if name.eq_ignore_ascii_case("authorization") || scenario.has_credential(&config.policy) {
+            return Err(unverified(name.span));
+        }
+    }
+    if let Some(from) = &written.from {
+        let refuse = |message: String, help: &str| Diagnostic::error(from.span, message, help);
+        let source = (from.parse::<CredentialSource>())
+            .map_err(|error| refuse(error.to_string(), CredentialSource::HELP))?;
+        if written.claims.is_none() {
+            let message = "an anonymous request has no credential".to_owned();
+            return Err(refuse(message, "add `claims`, or remove `from`"));
+        }
+        describe_source(&mut scenario, &source).map_err(at(from.span))?;
     }
     match &written.body {
         Some(Value::String(raw)) => scenario.set_body(raw.clone()),

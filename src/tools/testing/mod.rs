@@ -12,7 +12,7 @@ use serde::Serialize;
 pub use junit::junit;
 
 use self::case::{Case, Expectation};
-use super::explain::{Explanation, Outcome, RouteFound};
+use super::explain::{Explanation, Outcome, RouteFound, described_caller};
 use super::printable;
 use crate::config::{Config, Report};
 use crate::policy::Line;
@@ -86,7 +86,10 @@ pub fn run_tests(config: &Config, files: &[PathBuf]) -> Result<TestRun, Report> 
 
 fn run_case(config: &Config, file: &Path, case: Case) -> CaseResult {
     let explanation =
-        Explanation::of(&config.policy, &case.scenario, |_| case.caller.clone().transpose());
+        Explanation::of(&config.policy, &case.scenario, |routed| match case.caller.clone() {
+            Some(caller) => described_caller(&case.scenario, routed, caller),
+            None => Ok(None),
+        });
     CaseResult {
         failure: mismatch(&case, &explanation),
         name: case.name,

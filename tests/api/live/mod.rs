@@ -12,7 +12,7 @@ mod rollout;
 mod shutdown;
 mod streams;
 mod uploads;
-mod websocket;
+pub mod websocket;
 
 use std::time::Duration;
 

@@ -19,6 +19,8 @@ class Page:
     cookies: list[dict[str, Any]]
     # Every origin that the tab has asked for anything so far.
     origins: list[str]
+    # The value of the last script that was evaluated.
+    result: Any
 
 
 class Browser:
@@ -45,6 +47,10 @@ class Browser:
         """Fills in the provider's login page, which must be showing."""
         self.fill("Name", person)
         return self.click("Log in")
+
+    def evaluate(self, script: str) -> Any:
+        """Runs a JavaScript expression in the page, and waits for it if it is a promise."""
+        return self._step("evaluate", script=script).result
 
     def forget(self, cookie: str) -> None:
         self._step("forget", cookie=cookie)

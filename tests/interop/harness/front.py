@@ -2,7 +2,7 @@
 
 import http.client
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import httpx
@@ -68,14 +68,16 @@ class Front:
             connection.close()
 
 
-def start_front_proxy(lab: Lab, name: str, gate: Gate, app_port: int) -> int:
+def start_front_proxy(
+    lab: Lab, name: str, gate: Gate, app_port: int, edit: Callable[[str], str] = str
+) -> int:
     """Runs the example's front proxy before `gate` and an app, and returns its port."""
     port = lab.free_port()
     folder = lab.folder / lab.unique(name)
     folder.mkdir()
     config = folder / _example(name).name
     ports = {8000: port, 8080: _port(gate.address), 3000: app_port}
-    config.write_text(_with_ports(_example(name), ports))
+    config.write_text(edit(_with_ports(_example(name), ports)))
     # Caddy saves its state under the home folder.
     process = lab.start(name, _command(name, config, port), {"HOME": str(folder)})
     process.wait_for_port(port)

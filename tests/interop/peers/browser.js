@@ -31,6 +31,7 @@ const page = await context.newPage();
 
 const origins = new Set();
 let status;
+let result = null;
 page.on("request", (request) => origins.add(new URL(request.url()).origin));
 page.on("response", (response) => {
   if (response.request().isNavigationRequest()) status = response.status();
@@ -43,6 +44,7 @@ const steps = {
     const named = (role) => page.getByRole(role, { name, exact: true });
     return Promise.all([page.waitForEvent("load"), named("button").or(named("link")).click()]);
   },
+  evaluate: async ({ script }) => (result = await page.evaluate(script)),
   forget: ({ cookie }) => context.clearCookies({ name: cookie }),
   async photograph({ path }) {
     const overflowing = [];
@@ -66,6 +68,7 @@ async function describe() {
     text: (await Promise.all(texts)).join("\n"),
     cookies: await context.cookies(),
     origins: [...origins],
+    result: result ?? null,
   };
 }
 
