@@ -119,3 +119,20 @@ async fn a_session_ends_on_the_server_whatever_the_browser_keeps() {
     .await;
     assert!(location(&site.get("/v1/auth/device").with(&session).await).contains("/login?"));
 }
+
+#[tokio::test]
+async fn from_moves_the_authoritys_tokens_and_leaves_its_sessions_and_endpoints() {
+    let site = Site::start("from: header.X-Api-Key").await;
+    site.add_member("alice", "acme", "reader");
+    let (session, pair) = (site.log_in("alice").await, site.pair("alice", json!({})).await);
+    let in_header = |path| site.get(path).header("x-api-key", access(&pair));
+    assert_eq!(in_header(APPS).await.outcome(), "allow");
+    assert_eq!(site.get(APPS).bearer(access(&pair)).await.outcome(), "unauthorized");
+    assert_eq!(site.get(WHOAMI).bearer(access(&pair)).await.outcome(), "allow");
+    assert_eq!(in_header(WHOAMI).await.outcome(), "unauthorized");
+
+    assert_eq!(site.get(CONSOLE).with(&session).await.outcome(), "allow");
+    // A redirect to the login would loop, since the token counts in place of the session.
+    let browser = site.get(CONSOLE).header("accept", "text/html").with(&session);
+    assert_eq!(browser.header("x-api-key", "wrong").await.status, 401);
+}
