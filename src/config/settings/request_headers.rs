@@ -188,7 +188,9 @@ impl Reader<'_, '_> {
             Some(name) if is_identity(name) => Some("the identity"),
             _ => set.contains(&&header::AUTHORIZATION).then_some("the upstream's own credential"),
         };
-        let forwards = route.forward_credential.unwrap_or(file.identity.forward_credential);
+        // With `from`, the route may forward a cookie or another header, which nothing replaces.
+        let forwards = route.forward_credential.unwrap_or(file.identity.forward_credential)
+            && self.policy.credential_sources.is_default();
         if let Some(owner) = owner.filter(|_| forwards && file::flag(&route.deny).is_none()) {
             self.diagnostics.error(
                 route.path.span,
