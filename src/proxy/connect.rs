@@ -3,14 +3,11 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use rustls::pki_types::ServerName;
 use tokio::net::{TcpStream, UnixStream, lookup_host};
-use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 
-use super::error::UpstreamError;
 use super::{Socket, Transport};
 use crate::config::tls::{self, Trust};
 use crate::config::{Address, Diagnostic, UpstreamSettings, UpstreamTarget, UpstreamTls};
@@ -45,25 +42,31 @@ impl Upstream {
         matches!(self.settings.target, UpstreamTarget::Named { .. })
     }
 
+    /// The addresses that the upstream's name has now. `None` if its URL has no name.
+    pub(super) async fn resolve(&self) -> io::Result<Option<Vec<SocketAddr>>> {
+        match &self.settings.target {
+            UpstreamTarget::Named { host, port } => {
+                Ok(Some(lookup_host((host.as_str(), *port)).await?.collect()))
+            }
+            UpstreamTarget::Fixed(_) => Ok(None),
+        }
+    }
+
+    /// `resolved` is the address to use for an upstream that has a name.
     pub(super) async fn connect(
         &self,
         protocol: Protocol,
-    ) -> Result<Box<dyn Transport>, UpstreamError> {
-        let limit = self.settings.connect_timeout;
-        Ok(timeout(limit, self.open(protocol))
-            .await
-            .map_err(|_| UpstreamError::ConnectTimeout(limit))??)
-    }
-
-    async fn open(&self, protocol: Protocol) -> io::Result<Box<dyn Transport>> {
-        let stream: Box<dyn Transport> = match &self.settings.target {
-            UpstreamTarget::Fixed(Address::Unix(path)) => {
+        resolved: Option<SocketAddr>,
+    ) -> io::Result<Box<dyn Transport>> {
+        let stream: Box<dyn Transport> = match (&self.settings.target, &resolved) {
+            (UpstreamTarget::Fixed(Address::Unix(path)), _) => {
                 Box::new(UnixStream::connect(path).await?)
             }
-            UpstreamTarget::Fixed(Address::Tcp(address)) => Box::new(tcp(*address).await?),
-            UpstreamTarget::Named { host, port } => {
-                let addresses: Vec<_> = lookup_host((host.as_str(), *port)).await?.collect();
-                Box::new(first_reachable(&addresses, self.settings.connect_timeout).await?)
+            (UpstreamTarget::Fixed(Address::Tcp(address)), _) | (_, Some(address)) => {
+                Box::new(Socket::new(TcpStream::connect(address).await?)?)
+            }
+            (UpstreamTarget::Named { .. }, None) => {
+                return Err(io::Error::new(io::ErrorKind::NotFound, "the name has no address"));
             }
         };
         let Some(tls) = &self.tls else {
@@ -72,26 +75,6 @@ impl Upstream {
         let connector = if protocol == Protocol::Http2 { &tls.http2 } else { &tls.http1 };
         Ok(Box::new(connector.connect(tls.server_name.clone(), stream).await?))
     }
-}
-
-async fn tcp(address: SocketAddr) -> io::Result<Socket> {
-    Socket::new(TcpStream::connect(address).await?)
-}
-
-/// One address that swallows packets must leave time for the next.
-async fn first_reachable(addresses: &[SocketAddr], limit: Duration) -> io::Result<Socket> {
-    let share = limit / addresses.len().clamp(1, 4) as u32;
-    let mut failure = io::Error::new(io::ErrorKind::NotFound, "the name has no address");
-    for address in addresses {
-        match timeout(share, tcp(*address))
-            .await
-            .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
-        {
-            Ok(stream) => return Ok(stream),
-            Err(error) => failure = error,
-        }
-    }
-    Err(failure)
 }
 
 impl Tls {

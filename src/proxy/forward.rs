@@ -1,5 +1,6 @@
 //! Sends an allowed request, or a lookup, and waits for the head of the upstream.
 
+use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
 use std::time::Duration;
@@ -166,7 +167,8 @@ impl Pool {
         on_long_upload: &dyn Fn(),
     ) -> Result<UpstreamResponse, UpstreamError> {
         let mut now = Instant::now();
-        let mut pooled = self.reuse(kind, now);
+        let mut address = self.next_address(now);
+        let mut pooled = self.reuse(kind, address, now);
         let upload = body.upload();
         let replay =
             (method.is_idempotent() || kind != ConnectionKind::Http1).then(|| body.replay());
@@ -175,7 +177,8 @@ impl Pool {
             let mut connection = match pooled.take() {
                 Some(connection) => connection,
                 None => {
-                    let connection = Box::pin(self.connect_for_attempt(kind, attempt)).await?;
+                    let connection =
+                        Box::pin(self.connect_for_attempt(kind, address, attempt)).await?;
                     now = Instant::now();
                     connection
                 }
@@ -184,12 +187,21 @@ impl Pool {
             let (sending, timer) = connection
                 .send(build(body), now)
                 .ok_or(UpstreamError::Misbehaved("has no connection"))?;
-            let mut failure = match self
+            let sent = self
                 .within_timeout(pin!(sending), timer, upload.as_deref(), on_long_upload, now)
-                .await?
-            {
-                Ok(response) => return Ok(UpstreamResponse { response, connection }),
-                Err(failure) => failure,
+                .await;
+            let mut failure = match sent {
+                Ok(Ok(response)) => {
+                    self.note_response(&connection);
+                    return Ok(UpstreamResponse { response, connection });
+                }
+                Ok(Err(failure)) => failure,
+                Err(error) => {
+                    if matches!(error, UpstreamError::ResponseTimeout(_)) {
+                        self.note_failure(connection.address(), &error);
+                    }
+                    return Err(error);
+                }
             };
             let unsent = failure.take_message().map(Request::into_body);
             let error = failure.into_error();
@@ -199,6 +211,10 @@ impl Pool {
                 && connection.reads() == reads_before
                 && !error.is_user();
             let may_retry = was_not_processed || (was_stale && method.is_idempotent());
+            // A reused connection may only have been idle for too long, which is no fault of the address.
+            if !connection.is_reused && !error.is_user() && connection.reads() == reads_before {
+                self.note_failure(connection.address(), &error);
+            }
             if was_not_processed || was_stale {
                 connection.discard();
             }
@@ -210,6 +226,7 @@ impl Pool {
                 None => return Err(error.into()),
             };
             attempt += 1;
+            address = self.next_address(Instant::now());
             tracing::debug!(
                 upstream = self.name(),
                 attempt,
@@ -223,9 +240,14 @@ impl Pool {
     async fn connect_for_attempt(
         self: &Rc<Self>,
         kind: ConnectionKind,
+        address: Option<SocketAddr>,
         attempt: u8,
     ) -> Result<PooledConnection, UpstreamError> {
-        if attempt == MAX_ATTEMPTS { self.open(kind).await } else { self.connect(kind).await }
+        if attempt == MAX_ATTEMPTS {
+            self.open(kind, address).await
+        } else {
+            self.connect(kind, address).await
+        }
     }
 
     async fn within_timeout(

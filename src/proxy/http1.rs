@@ -1,5 +1,6 @@
 //! An HTTP/1.1 connection to an upstream. It carries one request at a time.
 
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,14 +25,20 @@ pub(super) struct Http1Connection {
     pub state: Arc<SocketState>,
     /// Kept from one request to the next, because resetting a timer costs less than creating one.
     pub response_timer: Pin<Box<Sleep>>,
+    /// Which address of the upstream's name it leads to.
+    pub address: Option<SocketAddr>,
     pub opened: Instant,
     pub idle_since: Instant,
     task: AbortHandle,
 }
 
 impl Http1Connection {
-    pub async fn open(upstream: &Upstream) -> Result<Self, UpstreamError> {
-        let (socket, state) = UpstreamSocket::new(upstream.connect(Protocol::Http1).await?, false);
+    pub async fn open(
+        upstream: &Upstream,
+        address: Option<SocketAddr>,
+    ) -> Result<Self, UpstreamError> {
+        let (socket, state) =
+            UpstreamSocket::new(upstream.connect(Protocol::Http1, address).await?, false);
         let (sender, connection) = Builder::new()
             .max_buf_size(HTTP1_BUFFER_BYTES)
             .max_headers(MAX_RESPONSE_FIELDS)
@@ -42,7 +49,7 @@ impl Http1Connection {
             .await?;
         let task = spawn_local(connection.with_upgrades()).abort_handle();
         let (opened, response_timer) = (Instant::now(), Box::pin(sleep(Duration::MAX)));
-        Ok(Self { sender, state, response_timer, opened, idle_since: opened, task })
+        Ok(Self { sender, state, response_timer, address, opened, idle_since: opened, task })
     }
 
     /// Waits until hyper has finished the last exchange. `None` if that closed the connection, or

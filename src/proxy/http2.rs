@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
 use std::io;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use std::time::Duration;
 use hyper::client::conn::http2::{Builder, Connection, SendRequest};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::task::spawn_local;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::Instant;
 
 use super::connect::Protocol;
 use super::error::UpstreamError;
@@ -58,6 +59,8 @@ pub(super) struct Http2Connection {
     driver: Rc<RefCell<Option<Driver>>>,
     pub state: Arc<SocketState>,
     pub is_for_grpc: bool,
+    /// Which address of the upstream's name it leads to.
+    pub address: Option<SocketAddr>,
     pub opened: Instant,
     pub idle_since: Cell<Instant>,
     /// When the first request since the last read was sent, and the read count at that time.
@@ -66,10 +69,14 @@ pub(super) struct Http2Connection {
 
 impl Http2Connection {
     /// Returns once the upstream's SETTINGS have arrived, so that its stream limit is known.
-    pub async fn open(upstream: &Upstream, is_for_grpc: bool) -> Result<Self, UpstreamError> {
+    pub async fn open(
+        upstream: &Upstream,
+        address: Option<SocketAddr>,
+        is_for_grpc: bool,
+    ) -> Result<Self, UpstreamError> {
         let settings = &upstream.settings;
-        let deadline = Instant::now() + settings.connect_timeout;
-        let (socket, state) = UpstreamSocket::new(upstream.connect(Protocol::Http2).await?, true);
+        let (socket, state) =
+            UpstreamSocket::new(upstream.connect(Protocol::Http2, address).await?, true);
         let ping_timeout = settings.response_timeout.max(MAX_SILENCE);
         let (sender, driver) = Builder::new(Executor)
             .timer(TokioTimer::new())
@@ -91,16 +98,15 @@ impl Http2Connection {
         let closed = spawn_local(LAST_POLLED.scope(Cell::new(None), drive(Rc::clone(&driver))));
         let opened = Instant::now();
         let (idle_since, awaited) = (Cell::new(opened), Cell::new(None));
-        let connection = Self { sender, driver, state, is_for_grpc, opened, idle_since, awaited };
+        let connection =
+            Self { sender, driver, state, is_for_grpc, address, opened, idle_since, awaited };
         let has_settings = async {
             while connection.stream_limit() == 0 {
                 connection.state.data_arrived.notified().await;
             }
         };
         tokio::select! {
-            waited = timeout_at(deadline, has_settings) => {
-                waited.map_err(|_| UpstreamError::ConnectTimeout(settings.connect_timeout))?
-            }
+            () = has_settings => {}
             _ = closed => {
                 return Err(io::Error::other("it closed the connection, or does not speak HTTP/2").into());
             }

@@ -1,6 +1,7 @@
 //! The way to the upstream. Nothing is sent without a `Permit`, a `Bypass` or a `Lookup`, and only
 //! the policy makes those.
 
+mod balancer;
 mod body;
 mod connect;
 pub mod cookies;

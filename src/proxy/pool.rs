@@ -2,9 +2,12 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::fmt::Display;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use futures_util::future::Either;
@@ -13,9 +16,10 @@ use hyper::body::Incoming;
 use hyper::client::conn::TrySendError;
 use tokio::sync::Mutex;
 use tokio::task::spawn_local;
-use tokio::time::{Instant, Sleep, sleep, timeout};
-use tracing::{debug, trace};
+use tokio::time::{Instant, Sleep, sleep, timeout, timeout_at};
+use tracing::{debug, trace, warn};
 
+use super::balancer::{Balancer, PASS_OVER_TIME};
 use super::connect::Protocol;
 use super::error::UpstreamError;
 use super::http1::Http1Connection;
@@ -28,6 +32,7 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Pool {
     pub upstream: Arc<Upstream>,
+    balancer: RefCell<Balancer>,
     /// Idle connections, the most recently used last.
     http1: RefCell<VecDeque<Http1Connection>>,
     /// Each request in flight holds one more reference to its connection.
@@ -72,8 +77,10 @@ pub struct PooledConnection {
 
 impl Pool {
     pub fn new(upstream: Arc<Upstream>) -> Rc<Self> {
+        static POOLS: AtomicUsize = AtomicUsize::new(0);
         let pool = Rc::new(Self {
             upstream,
+            balancer: RefCell::new(Balancer::starting_at(POOLS.fetch_add(1, Ordering::Relaxed))),
             http1: RefCell::default(),
             http2: RefCell::default(),
             opening: Mutex::default(),
@@ -82,19 +89,40 @@ impl Pool {
         pool
     }
 
+    /// The address for the next request. `None` unless the upstream has a name that was looked up.
+    pub(super) fn next_address(&self, now: Instant) -> Option<SocketAddr> {
+        self.upstream.is_named().then(|| self.balancer.borrow_mut().next(now))?
+    }
+
+    /// Has new requests pass `address` over for a while.
+    #[cold]
+    pub(super) fn note_failure(&self, address: Option<SocketAddr>, reason: &dyn Display) {
+        let Some(address) = address else { return };
+        let mut balancer = self.balancer.borrow_mut();
+        if balancer.is_sharing_load(address) {
+            let (upstream, seconds) = (self.name(), PASS_OVER_TIME.as_secs());
+            warn!(upstream, %address, %reason, seconds, "an address of the upstream is passed over");
+        }
+        balancer.note_failure(address, Instant::now());
+    }
+
     pub(super) fn reuse(
         self: &Rc<Self>,
         kind: ConnectionKind,
+        address: Option<SocketAddr>,
         now: Instant,
     ) -> Option<PooledConnection> {
         let connection = if kind == ConnectionKind::Http1 {
             let mut idle = self.http1.borrow_mut();
-            Connection::Http1(
-                std::iter::from_fn(|| idle.pop_back()).find(|one| self.keeps_http1(one, now))?,
-            )
+            let mut newest_first = std::iter::from_fn(|| {
+                let position = idle.iter().rposition(|one| one.address == address)?;
+                idle.remove(position)
+            });
+            Connection::Http1(newest_first.find(|one| self.keeps_http1(one, now))?)
         } else {
             Connection::http2(self.http2.borrow().iter().find(|one| {
                 one.is_for_grpc == (kind == ConnectionKind::Grpc)
+                    && one.address == address
                     && self.keeps_http2(one, now)
                     && one.has_room(Rc::strong_count(one) - 1, now)
             })?)
@@ -111,40 +139,85 @@ impl Pool {
     pub(super) async fn connect(
         self: &Rc<Self>,
         kind: ConnectionKind,
+        address: Option<SocketAddr>,
     ) -> Result<PooledConnection, UpstreamError> {
         if kind == ConnectionKind::Http1 {
-            return self.open(kind).await;
+            return self.open(kind, address).await;
         }
         let limit = self.upstream.settings.connect_timeout;
         let _opening = timeout(limit, self.opening.lock())
             .await
             .map_err(|_| UpstreamError::ConnectTimeout(limit))?;
-        match self.reuse(kind, Instant::now()) {
+        let now = Instant::now();
+        let address = self.balancer.borrow_mut().confirm(address, now);
+        match self.reuse(kind, address, now) {
             Some(opened_meanwhile) => Ok(opened_meanwhile),
-            None => self.open(kind).await,
+            None => self.open(kind, address).await,
         }
     }
 
-    /// A new connection, on which the caller's request is the first.
+    /// A new connection, on which the caller's request is the first. It leads to `preferred`, or if
+    /// that fails to another address of the name.
     pub(super) async fn open(
         self: &Rc<Self>,
         kind: ConnectionKind,
+        preferred: Option<SocketAddr>,
+    ) -> Result<PooledConnection, UpstreamError> {
+        let limit = self.upstream.settings.connect_timeout;
+        let deadline = Instant::now() + limit;
+        let resolving = timeout_at(deadline, self.upstream.resolve());
+        let resolved = resolving.await.map_err(|_| UpstreamError::ConnectTimeout(limit))??;
+        let mut addresses = resolved.map_or_else(Vec::new, |found| {
+            let (mut balancer, now) = (self.balancer.borrow_mut(), Instant::now());
+            balancer.update(found);
+            let first = balancer.confirm(preferred, now);
+            balancer.order(first, now)
+        });
+        addresses.reverse();
+        loop {
+            let (address, now) = (addresses.pop(), Instant::now());
+            // An address that swallows packets must leave time for the next.
+            let share = if addresses.is_empty() { deadline } else { now + (deadline - now) / 2 };
+            let error = match timeout_at(share, self.open_to(kind, address)).await {
+                Ok(Ok(connection)) => return Ok(connection),
+                Ok(Err(error)) => error,
+                Err(_) => UpstreamError::ConnectTimeout(limit),
+            };
+            self.note_failure(address, &error);
+            if addresses.is_empty() || Instant::now() >= deadline {
+                return Err(error);
+            }
+        }
+    }
+
+    async fn open_to(
+        self: &Rc<Self>,
+        kind: ConnectionKind,
+        address: Option<SocketAddr>,
     ) -> Result<PooledConnection, UpstreamError> {
         let connection = if kind == ConnectionKind::Http1 {
-            Connection::Http1(Http1Connection::open(&self.upstream).await?)
+            Connection::Http1(Http1Connection::open(&self.upstream, address).await?)
         } else {
             let is_for_grpc = kind == ConnectionKind::Grpc;
-            let shared = Rc::new(Http2Connection::open(&self.upstream, is_for_grpc).await?);
+            let shared =
+                Rc::new(Http2Connection::open(&self.upstream, address, is_for_grpc).await?);
             let connection = Connection::http2(&shared);
             self.http2.borrow_mut().push(shared);
             connection
         };
-        debug!(upstream = self.name(), ?kind, "opened an upstream connection");
+        debug!(upstream = self.name(), ?kind, ?address, "opened an upstream connection");
         Ok(PooledConnection {
             pool: Rc::downgrade(self),
             connection: Some(connection),
             is_reused: false,
         })
+    }
+
+    /// An address counts as working again once it has responded, since a broken server may still accept.
+    pub(super) fn note_response(&self, connection: &PooledConnection) {
+        if let Some(address) = connection.address() {
+            self.balancer.borrow_mut().note_success(address);
+        }
     }
 
     pub(super) fn name(&self) -> &str {
@@ -210,6 +283,13 @@ impl PooledConnection {
                 (Either::Right(one.sender(now).try_send_request(request)), timer.as_mut())
             }
         })
+    }
+
+    pub(super) fn address(&self) -> Option<SocketAddr> {
+        match self.connection.as_ref()? {
+            Connection::Http1(one) => one.address,
+            Connection::Http2(one, _) => one.address,
+        }
     }
 
     /// How many reads on this connection have returned data.

@@ -81,3 +81,28 @@ fn mistakes_in_the_settings_are_named() {
         );
     }
 }
+
+#[tokio::test]
+async fn response_headers_add_to_the_authoritys_pages_and_weaken_none_of_their_own() {
+    let site = Site::start(
+        "\nresponse_headers:
+  set:
+    Strict-Transport-Security: max-age=1
+    Content-Security-Policy: default-src *
+    Access-Control-Allow-Origin: '*'
+  remove: [X-Frame-Options, Set-Cookie, Cache-Control]",
+    )
+    .await;
+    let session = site.log_in("alice").await;
+    let reply = site.get("/v1/auth/device").with(&session).await;
+    assert!(reply.header("content-security-policy").unwrap().starts_with("default-src 'none'"));
+    let names = [
+        "strict-transport-security",
+        "x-frame-options",
+        "cache-control",
+        "access-control-allow-origin",
+    ];
+    let expected = [Some("max-age=1"), Some("DENY"), Some("no-store"), None];
+    assert_eq!(names.map(|name| reply.header(name)), expected);
+    assert_eq!(site.get("/open").await.header("access-control-allow-origin"), Some("*"));
+}

@@ -250,3 +250,14 @@ async fn an_optional_tenant_and_a_lookup_on_demand_are_replayed() {
     let rules = "routes: [{path: /a, role: ~, resource: {lookup: /b, on_demand: true}}]";
     check(rules, ["admin", "member"], &[("GET /a member", "newly_allowed")]).await;
 }
+
+#[tokio::test]
+async fn a_header_that_an_upstream_now_replaces_unsettles_only_routes_that_read_headers() {
+    let rules = "upstreams: {b: {url: 'http://127.0.0.1:1', request_headers: {~: a}}}
+routes:
+  - {path: /a, role: member, upstream: b, when: \"request.headers['x-env'] == 'dev'\"}
+  - {path: /b, role: member, when: \"request.headers['x-env'] == 'dev'\"}";
+    let cases =
+        [("GET /a member X-Env:prod", "undecided"), ("GET /b member X-Env:dev", "unchanged")];
+    check(rules, ["X-Env", "X-Other"], &cases).await;
+}
