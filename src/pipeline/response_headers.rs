@@ -15,6 +15,7 @@ pub fn edit_relayed(request: &RequestContext, log: &LogEntry, response: &mut Hea
 
 /// Edits a response that the gate made or rewrote, and leaves it the headers that protect it.
 pub fn edit_local<B>(request: &RequestContext, log: &LogEntry, response: &mut Response<B>) {
+    // A hidden route refuses with 404, and its own headers would reveal it.
     let route = log.route_id().filter(|_| response.status() != StatusCode::NOT_FOUND);
     let headers = response.headers_mut();
     for (name, value) in of_route(request, route).edits() {

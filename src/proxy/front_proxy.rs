@@ -149,9 +149,10 @@ fn headers_to_set(
     outgoing: &UpstreamRequest<'_>,
     of_upstream: Option<&RequestHeaders>,
 ) -> HeaderMap {
-    let blank = |name: &HeaderName| (name.clone(), HeaderValue::from_static(""));
-    let mut headers: HeaderMap =
-        outgoing.owned.of_policy().iter().chain([&header::AUTHORIZATION]).map(blank).collect();
+    let mut headers = HeaderMap::new();
+    for name in outgoing.owned.of_policy().iter().chain([&header::AUTHORIZATION]) {
+        headers.insert(name, HeaderValue::from_static(""));
+    }
     headers.extend(outgoing.credential_filter().map(|it| it.for_front_proxy()).unwrap_or_default());
     let credential = outgoing.forwarded_authorization();
     let credential = credential.map(|value| (header::AUTHORIZATION, value.clone()));
@@ -165,6 +166,7 @@ fn headers_to_set(
         headers.insert(name, value);
     }
     if let Some(own) = of_upstream {
+        let blank = |name: &HeaderName| (name.clone(), HeaderValue::from_static(""));
         headers.extend(own.names().map(blank).collect::<HeaderMap>());
         let fields = own.fields().filter(|_| outgoing.gets_upstream_headers(clearance));
         headers.extend(fields.collect::<HeaderMap>());

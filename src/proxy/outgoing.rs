@@ -13,10 +13,8 @@ use smallvec::SmallVec;
 use super::connect::Protocol;
 use super::cookies::{join_cookies, remove_own_cookies};
 use super::credentials::CredentialFilter;
-use super::forwarded::{FORWARDED_HOST, FORWARDED_PROTO};
-use super::headers::{has_token, tokens};
+use super::headers::has_token;
 use super::provenance::FORWARDED_PREFIX;
-use super::redirects::Mount;
 use super::{ClientFacts, OwnedHeaders, RequestBody, Upstream};
 use crate::config::{HostHeader, LeaseAction, RequestHeaders, RouteSettings, UpstreamSettings};
 use crate::policy::{
@@ -63,39 +61,8 @@ impl UpstreamRequest<'_> {
         matches!(clearance, Clearance::Permit(_)) && !is_echoed(&self.head.method)
     }
 
-    /// Rewrites the redirects and cookie paths in the response to the request for `target`.
-    #[inline(never)]
-    pub(super) fn rewrite_redirects(
-        &self,
-        upstream: &UpstreamSettings,
-        target: &PathAndQuery,
-        response: &mut HeaderMap,
-    ) {
-        let mut told = HeaderMap::new();
-        self.client.describe(&self.head.headers, &mut told);
-        let parse = |host: &HeaderValue| Authority::try_from(host.as_bytes()).ok();
-        let public = self.client.host.into_iter().chain(told.get(FORWARDED_HOST));
-        let own = [&upstream.authority, self.host_for(upstream)];
-        let default_port = if upstream.tls.is_some() { 443 } else { 80 };
-        let (stripped, _) = self.split_path();
-        let prefix = if self.route.stripped_segments > 0 { &stripped[..] } else { &[] };
-        let mount = Mount {
-            prefix: &percent_encode(prefix, CONTROLS).to_string(),
-            base_path: &upstream.base_path,
-            public_path: self.head.uri.path(),
-            upstream_path: target.path(),
-            public_hosts: public.filter_map(parse).collect(),
-            upstream_hosts: own.into_iter().filter_map(parse).collect(),
-            upstream_port: parse(&upstream.authority)
-                .map(|it| it.port_u16().unwrap_or(default_port)),
-            is_client_secure: tokens(&told, FORWARDED_PROTO)
-                .next()
-                .is_some_and(|scheme| scheme.eq_ignore_ascii_case(b"https")),
-        };
-        mount.rewrite(response);
-    }
-
-    fn host_for<'h>(&'h self, upstream: &'h UpstreamSettings) -> &'h HeaderValue {
+    /// The `Host` that `upstream` gets.
+    pub(super) fn host_for<'h>(&'h self, upstream: &'h UpstreamSettings) -> &'h HeaderValue {
         match &upstream.host {
             HostHeader::Replace(host) => host,
             HostHeader::Keep => {
@@ -133,7 +100,7 @@ impl UpstreamRequest<'_> {
     }
 
     /// The prefix that is stripped, and the path that is left.
-    fn split_path(&self) -> (Vec<u8>, Vec<u8>) {
+    pub(super) fn split_path(&self) -> (Vec<u8>, Vec<u8>) {
         let mut path: Vec<u8> = self.head.uri.path().into();
         if self.policy.paths.merge_slashes {
             path.dedup_by(|one, other| *one == b'/' && *other == b'/');

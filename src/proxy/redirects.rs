@@ -3,30 +3,70 @@
 //! A host is never added or replaced, only dropped, so no rewrite can lead a client to another site.
 
 use http::header::{self, HeaderMap, HeaderValue};
-use http::uri::Authority;
+use http::uri::{Authority, PathAndQuery};
+use percent_encoding::{CONTROLS, percent_encode};
 use url::{Position, Url};
+
+use super::UpstreamRequest;
+use super::forwarded::{FORWARDED_HOST, FORWARDED_PROTO};
+use super::headers::tokens;
+use crate::config::UpstreamSettings;
 
 /// Stands for the host of a reference that has none. RFC 2606 reserves the name.
 const NO_HOST: &str = "relative.invalid";
 
+impl UpstreamRequest<'_> {
+    /// Rewrites the redirects and cookie paths in the response to the request for `target`.
+    #[inline(never)]
+    pub(super) fn rewrite_redirects(
+        &self,
+        upstream: &UpstreamSettings,
+        target: &PathAndQuery,
+        response: &mut HeaderMap,
+    ) {
+        let mut told = HeaderMap::new();
+        self.client.describe(&self.head.headers, &mut told);
+        let parse = |host: &HeaderValue| Authority::try_from(host.as_bytes()).ok();
+        let public = self.client.host.into_iter().chain(told.get(FORWARDED_HOST));
+        let own = [&upstream.authority, self.host_for(upstream)];
+        let default_port = if upstream.tls.is_some() { 443 } else { 80 };
+        let (stripped, _) = self.split_path();
+        let prefix = if self.route.stripped_segments > 0 { &stripped[..] } else { &[] };
+        let mount = Mount {
+            prefix: &percent_encode(prefix, CONTROLS).to_string(),
+            base_path: &upstream.base_path,
+            public_path: self.head.uri.path(),
+            upstream_path: target.path(),
+            public_hosts: public.filter_map(parse).collect(),
+            upstream_hosts: own.into_iter().filter_map(parse).collect(),
+            upstream_port: parse(&upstream.authority)
+                .map(|it| it.port_u16().unwrap_or(default_port)),
+            is_client_secure: tokens(&told, FORWARDED_PROTO)
+                .next()
+                .is_some_and(|scheme| scheme.eq_ignore_ascii_case(b"https")),
+        };
+        mount.rewrite(response);
+    }
+}
+
 /// One request as the client sent it and as the app received it.
-pub(super) struct Mount<'a> {
+struct Mount<'a> {
     /// What the route strips. Like `base_path`, it is empty or starts with a slash, and ends with none.
-    pub prefix: &'a str,
-    pub base_path: &'a str,
-    pub public_path: &'a str,
-    pub upstream_path: &'a str,
+    prefix: &'a str,
+    base_path: &'a str,
+    public_path: &'a str,
+    upstream_path: &'a str,
     /// From `Host` and from a trusted proxy's `X-Forwarded-Host`.
-    pub public_hosts: Vec<Authority>,
+    public_hosts: Vec<Authority>,
     /// From the upstream's URL and from the `Host` that the app received.
-    pub upstream_hosts: Vec<Authority>,
+    upstream_hosts: Vec<Authority>,
     /// The port on which the app listens.
-    pub upstream_port: Option<u16>,
-    pub is_client_secure: bool,
+    upstream_port: Option<u16>,
+    is_client_secure: bool,
 }
 
 impl Mount<'_> {
-    pub fn rewrite(&self, response: &mut HeaderMap) {
+    fn rewrite(&self, response: &mut HeaderMap) {
         for (name, value) in response.iter_mut() {
             let rewritten = match *name {
                 header::LOCATION | header::CONTENT_LOCATION => self.location(value.as_bytes()),
@@ -95,28 +135,36 @@ impl Mount<'_> {
         }
         let mut parts = line.split(|byte| *byte == b';');
         let mut rewritten = parts.next()?.to_vec();
+        let mut has_path = false;
         for attribute in parts {
+            has_path |= path_attribute(attribute).is_some();
             rewritten.push(b';');
-            match self.cookie_path(attribute) {
+            match path_attribute(attribute).and_then(|path| self.cookie_path(path)) {
                 Some(path) => rewritten.extend(format!(" Path={path}").bytes()),
                 None => rewritten.extend(attribute),
             }
         }
+        // The default is the folder of the request's path, which here lies above the prefix.
+        if !has_path && self.public_path == self.prefix {
+            rewritten.extend(format!("; Path={}", self.cookie_path("/")?).bytes());
+        }
         Some(rewritten)
     }
 
-    /// The public path for a `Path` attribute that covers some of what the route leads to.
-    fn cookie_path(&self, attribute: &[u8]) -> Option<String> {
-        let (name, path) = std::str::from_utf8(attribute).ok()?.split_once('=')?;
-        let path = path.trim();
-        if !name.trim().eq_ignore_ascii_case("path") || !path.starts_with('/') {
-            return None;
-        }
+    /// The public path for a cookie path that covers some of what the route leads to.
+    fn cookie_path(&self, path: &str) -> Option<String> {
         let covers_all = below(path.trim_end_matches('/'), self.base_path).is_some();
         let public = self.public_path_of(if covers_all { self.base_path } else { path })?;
         // The prefix is the client's text, and must not start an attribute of its own.
         Some(public.replace(';', "%3B"))
     }
+}
+
+/// The value of a cookie's attribute, if that is a valid `Path` (RFC 6265 section 5.2.4).
+fn path_attribute(attribute: &[u8]) -> Option<&str> {
+    let (name, path) = std::str::from_utf8(attribute).ok()?.split_once('=')?;
+    Some(path.trim())
+        .filter(|path| name.trim().eq_ignore_ascii_case("path") && path.starts_with('/'))
 }
 
 /// What follows the whole segments of `parent` in `path`.
@@ -189,21 +237,38 @@ mod tests {
     }
 
     #[test]
-    fn no_rewrite_turns_a_path_into_a_host() {
+    fn no_rewrite_leads_to_another_site() {
+        const PIECES: [&str; 14] = [
+            "/",
+            "/",
+            "\\",
+            "\t",
+            ".",
+            "..",
+            "/v2",
+            "/v2/",
+            "%2e",
+            "@",
+            ":",
+            "evil.example",
+            "http://app.internal:3000",
+            "https://api.example",
+        ];
         let public = Url::parse("https://api.example/a/b").unwrap();
-        for base_path in ["", "/v2"] {
-            let mount = Mount { prefix: "", base_path, ..mount() };
-            for origin in ["", "http://app.internal:3000", "http://api.example"] {
-                for rest in
-                    ["//evil.example", "/\\evil.example", "/\t/evil.example", "/.//evil.example"]
-                {
-                    let sent = format!("{origin}{base_path}{rest}");
-                    let relayed = location(&mount, &sent);
-                    let host = public.join(&relayed).unwrap().host_str().map(str::to_owned);
-                    assert!(relayed == sent || host.as_deref() == Some("api.example"), "{sent}");
+        let (mut random, mut rewrites) = (fastrand::Rng::with_seed(1), 0);
+        for (prefix, base_path) in [("", ""), ("", "/v2"), ("/billing", ""), ("/billing", "/v2")] {
+            let mount = Mount { prefix, base_path, ..mount() };
+            for _ in 0..3000 {
+                let sent: String =
+                    (0..random.u8(1..7)).map(|_| random.choice(PIECES).unwrap()).collect();
+                let relayed = location(&mount, &sent);
+                if relayed != sent {
+                    rewrites += 1;
+                    assert_eq!(public.join(&relayed).unwrap().origin(), public.origin(), "{sent}");
                 }
             }
         }
+        assert!(rewrites > 1000);
     }
 
     #[test]
@@ -222,6 +287,10 @@ mod tests {
             assert_eq!(cookie(&mount(), sent), relayed);
         }
         assert_eq!(cookie(&Mount { prefix: "", ..mount() }, "a=1; Path=/v2"), "a=1; Path=/");
+        assert_eq!(
+            cookie(&Mount { public_path: "/billing", ..mount() }, "a=1"),
+            "a=1; Path=/billing"
+        );
         let odd = Mount { prefix: "/t;Domain=example", ..mount() };
         assert_eq!(cookie(&odd, "a=1; Path=/"), "a=1; Path=/t%3BDomain=example");
     }

@@ -164,7 +164,7 @@ fn items(setting: Option<&Setting>) -> BTreeSet<&Setting> {
 fn may_be_secret(place: &[&str], text: &str) -> bool {
     let key = place.last().copied().unwrap_or_default().to_ascii_lowercase();
     SECRET_KEYS.iter().any(|secret| key.ends_with(secret))
-        || place.iter().any(|key| SECRET_MAPS.contains(key))
+        || matches!(place, ["upstream", map, ..] | ["upstreams", _, map, ..] if SECRET_MAPS.contains(map))
         || matches!(key.as_str(), "users" | "proxy")
         || key.ends_with("_file")
         || key.ends_with("_files")

@@ -31,6 +31,8 @@ async fn the_front_proxy_is_told_the_identity_and_only_this_upstreams_key() {
 
         let open = front.ask("GET /open", &sent).await;
         assert_eq!(open.headers["authorization"], "", "{dialect}");
+        let reply = check(&front.gate, dialect, "GET /open", &sent).await;
+        assert!(reply.headers.get_all("authorization").iter().count() <= 1, "{dialect}");
         let refused = front.ask("GET /legacy", &[]).await;
         assert_eq!((refused.status, &*refused.headers["x-frame-options"]), (401, "DENY"));
         let trace = front.ask("TRACE /legacy", &sent).await;
