@@ -89,7 +89,7 @@ async fn look_up(
     Ok(Some(resource))
 }
 
-/// The headers that tell the app who is calling. `None` on a public route.
+/// The headers that tell the app who is calling. `None` if there is no caller.
 pub(super) fn sign_identity(
     gate: &Gate,
     routed: &Routed<'_>,

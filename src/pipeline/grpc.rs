@@ -25,12 +25,15 @@ pub fn grpc_code(denial: &Denial) -> u16 {
     const DEADLINE_EXCEEDED: u16 = 4;
     const PERMISSION_DENIED: u16 = 7;
     const RESOURCE_EXHAUSTED: u16 = 8;
+    const UNIMPLEMENTED: u16 = 12;
     const UNAVAILABLE: u16 = 14;
     const UNAUTHENTICATED: u16 = 16;
     match denial.code {
         Code::InvalidPath | Code::InvalidRequest => INVALID_ARGUMENT,
         Code::Unauthorized | Code::TokenExpired | Code::TokenRevoked => UNAUTHENTICATED,
         Code::Forbidden | Code::InsufficientScope | Code::OrgAccessDenied => PERMISSION_DENIED,
+        // This is what a gRPC server says of a method that it does not have.
+        Code::NotFound => UNIMPLEMENTED,
         Code::RateLimited => RESOURCE_EXHAUSTED,
         Code::UpstreamUnavailable | Code::AuthUnavailable => UNAVAILABLE,
         Code::UpstreamTimeout => DEADLINE_EXCEEDED,

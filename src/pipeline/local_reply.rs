@@ -45,11 +45,12 @@ pub fn resource_metadata(
 #[cold]
 pub fn refuse(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Response<Bytes> {
     let (gate, head) = (request.gate(), &request.head);
-    let response = redirect_to_login(request, &denial, log.route_id()).unwrap_or_else(|| {
-        let schemes = schemes_to_challenge(request, &denial, log.route_id());
-        let usual = render_denial(&denial, &gate.settings, &head.headers, schemes);
+    let shown = denial.for_client();
+    let response = redirect_to_login(request, &shown, log.route_id()).unwrap_or_else(|| {
+        let schemes = schemes_to_challenge(request, &shown, log.route_id());
+        let usual = render_denial(&shown, &gate.settings, &head.headers, schemes);
         match gate.authority_for(head.uri.path()) {
-            Some(_) => restyle_refusal(usual, &denial, &head.method, head.uri.path()),
+            Some(_) => restyle_refusal(usual, &shown, &head.method, head.uri.path()),
             None => usual,
         }
     });

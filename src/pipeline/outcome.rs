@@ -42,7 +42,7 @@ impl From<(UpstreamResponse, FetchedEvidence)> for Outcome {
 /// A request that the policy allows.
 pub(super) struct Allowed<'a> {
     pub routed: &'a Routed<'a>,
-    /// Absent on a public route, as is `identity`.
+    /// Absent on a public route and for an anonymous request, as is `identity`.
     pub caller: Option<&'a Verified>,
     pub permit: Permit<'a>,
     pub identity: Option<IdentityHeaders>,

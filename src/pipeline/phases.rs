@@ -38,7 +38,10 @@ pub async fn run(
         Some(bypass) => Passage::preflight(bypass, log),
         None => match decide(request, &routed, &mut caller, evidence, log).await {
             Ok(allowed) => Passage::Allowed(allowed),
-            Err(denial) => {
+            Err(mut denial) => {
+                if let Ok(routed) = &routed {
+                    denial = routed.hide(denial);
+                }
                 shadow::compare(request, Some(&denial), &evidence.fetched);
                 Passage::report_only_or_deny(request, denial, evidence, log)?
             }
@@ -77,6 +80,7 @@ async fn decide<'a>(
     *caller = authentication::authenticate(gate, routed, request.certificate(), &mut now).await?;
     let caller: &'a Option<Arc<Verified>> = caller;
     log.authenticated(caller.as_ref());
+    log.credential_missing = caller.is_none() && routed.authenticators().is_some();
     rate_limit::by_subject(gate, routed, caller.as_deref())?;
 
     let permit =

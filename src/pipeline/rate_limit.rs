@@ -5,23 +5,30 @@ use std::hash::Hash;
 use super::gate::Gate;
 use crate::authn::Verified;
 use crate::config::RateKey;
-use crate::policy::{Denial, Permit, Routed, network_of};
+use crate::policy::{Denial, Permit, Route, Routed, network_of};
 
 /// Runs before the credential is checked, so that guessing is slowed down too.
 pub(super) fn by_address(gate: &Gate, routed: &Routed<'_>) -> Result<(), Denial> {
     check(gate, routed, RateKey::Address, routed.request().address.map(network_of))
 }
 
-/// Runs before the decision, so that lookups are limited too.
+/// Runs before the decision, so that lookups are limited too. Where anonymous requests are allowed,
+/// each address counts as a subject.
 pub(super) fn by_subject(
     gate: &Gate,
     routed: &Routed<'_>,
     verified: Option<&Verified>,
 ) -> Result<(), Denial> {
-    verified.map_or(Ok(()), |verified| {
-        let subject = (verified.subject_source(&gate.policy), &verified.caller.subject);
-        check(gate, routed, RateKey::Subject, subject)
-    })
+    match verified {
+        Some(verified) => {
+            let subject = (verified.subject_source(&gate.policy), &verified.caller.subject);
+            check(gate, routed, RateKey::Subject, subject)
+        }
+        None if routed.routes().any(Route::allows_anonymous) => {
+            check(gate, routed, RateKey::Subject, routed.request().address.map(network_of))
+        }
+        None => Ok(()),
+    }
 }
 
 /// Runs after the decision, so that no outsider can spend a tenant's allowance.

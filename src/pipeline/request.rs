@@ -54,7 +54,10 @@ impl RequestContext {
         let origin = Origin::new(&connection.peer, trusted);
         state.snapshot.owned.remove_named_by_connection(&mut head.headers);
         let id = connection.pipeline.request_ids.for_request(&head.headers, origin.is_trusted);
-        let address = origin.client_address(&head.headers, trusted);
+        // A decision must not take a proxy's address for that of its client.
+        let is_unknown = state.snapshot.owned.inputs.address
+            && origin.has_unknown_client(&head.headers, trusted);
+        let address = origin.client_address(&head.headers, trusted).filter(|_| !is_unknown);
         let host = head::host(&head);
         let log = LogEntry::new(
             Rc::clone(&state.recorder),

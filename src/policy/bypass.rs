@@ -3,7 +3,7 @@
 use http::{HeaderValue, Method, header};
 
 use super::router::Match;
-use super::{Access, HostPattern, Policy, Request, RouteId};
+use super::{HostPattern, Policy, Request, RouteId};
 
 /// Proof that the policy lets a request pass with no identity.
 #[derive(Debug)]
@@ -36,7 +36,7 @@ impl Policy {
     }
 
     /// The route of the request that a preflight announces, unless that route or the one that takes
-    /// OPTIONS there is closed. OPTIONS needs no route of its own.
+    /// OPTIONS there is closed to this client or hidden. OPTIONS needs no route of its own.
     pub fn route_for_preflight(&self, announced: Request<'_>) -> Option<RouteId> {
         let routed = self.route(announced).ok()?;
         let own = self.router.find(routed.host(), routed.path().segments(), &Method::OPTIONS);
@@ -45,8 +45,10 @@ impl Policy {
                 Some(Match::Route(route)) => Some(route),
                 _ => None,
             });
-        let is_open =
-            routed.routes().chain(own).all(|route| !matches!(route.access, Access::Closed));
+        let is_open = routed
+            .routes()
+            .chain(own)
+            .all(|route| !route.is_closed_to(announced.address) && !route.is_hidden);
         is_open.then(|| routed.route().id)
     }
 

@@ -8,8 +8,8 @@ use super::evaluator::{EvalStop, Evaluator};
 use super::path::PathError;
 use super::router::Match;
 use super::{
-    Access, AuthenticatorSet, BodyRule, Caller, Code, Denial, LookupRule, Policy, Request,
-    RequestPath, RoleSet, Route, RouteId, Step, Timestamp,
+    AuthenticatorSet, BodyRule, Caller, Code, Denial, LookupRule, Policy, Request, RequestPath,
+    RoleSet, Route, RouteId, Step, Timestamp,
 };
 
 /// A request with a checked path, and the route that owns it.
@@ -80,12 +80,13 @@ impl Policy {
             _ if path.has_encoded_slash() => Err(invalid_path(PathError::EncodedSlash)),
             Match::OtherMethods(route) => {
                 let reason = format!("no route of {} takes {}", route.path, request.method);
-                Err(no_route().because(reason).at(route.line))
+                Err(no_route().because(reason).at(route.line).hidden_if(route.is_hidden))
             }
             Match::Route(_) | Match::Nothing => Err(no_route()),
         };
         let route = owner(found.as_written)?;
-        let mut case_insensitive_route = found.ignoring_case.map(owner).transpose()?;
+        let other_owner = |found| owner(found).map_err(|denial| denial.hidden_if(route.is_hidden));
+        let mut case_insensitive_route = found.ignoring_case.map(other_owner).transpose()?;
         if path.has_encoded_slash() {
             let checked = self.router.check_encoded_slashes(&host, &path, request.method, route);
             checked.map_err(invalid_path)?;
@@ -93,7 +94,7 @@ impl Policy {
         match self.router.find_undecoded(&host, &path, request.method, route) {
             None | Some(Match::Nothing) => {}
             Some(found) => {
-                let other = owner(found)?;
+                let other = other_owner(found)?;
                 if case_insensitive_route
                     .replace(other)
                     .is_some_and(|case_insensitive_route| case_insensitive_route.id != other.id)
@@ -120,11 +121,13 @@ pub fn decide<'a>(
 ) -> Decision<'a> {
     let mut evaluate =
         |route| Evaluator::new(routed, route, evidence, now, trace.as_deref_mut()).evaluate(caller);
-    let own = evaluate(routed.route);
     let outcome = match routed.case_insensitive_route {
-        None => own.map(|principal| (routed.route, principal)),
-        Some(case_insensitive_route) => {
-            combine((routed.route, own), (case_insensitive_route, evaluate(case_insensitive_route)))
+        None => evaluate(routed.route).map(|principal| (routed.route, principal)),
+        Some(other) => {
+            // No credential was read from such an address, so its absence must not be the reason.
+            let is_outside = !other.admits_address(routed.request.address);
+            let own = if is_outside { Ok(None) } else { evaluate(routed.route) };
+            combine((routed.route, own), (other, evaluate(other)))
         }
     };
     match outcome {
@@ -205,9 +208,14 @@ impl<'a> Routed<'a> {
         [Some(self.route), self.case_insensitive_route].into_iter().flatten()
     }
 
+    /// Marks a refusal of this request as hidden, if either of its routes is.
+    pub fn hide(&self, denial: Denial) -> Denial {
+        denial.hidden_if(self.routes().any(|route| route.is_hidden))
+    }
+
     /// The authenticators whose credentials count; `None` if no credential would change the decision.
     pub fn authenticators(&self) -> Option<AuthenticatorSet> {
-        if self.routes().any(|route| matches!(route.access, Access::Closed)) {
+        if self.routes().any(|route| route.is_closed_to(self.request.address)) {
             return None;
         }
         let guarded = self.routes().filter_map(Route::requirements);
@@ -223,7 +231,7 @@ impl<'a> Permit<'a> {
         self.route
     }
 
-    /// Absent on a public route.
+    /// Absent on a public route, and for an anonymous request.
     pub fn principal(&self) -> Option<&Principal<'a>> {
         self.principal.as_ref()
     }

@@ -20,6 +20,8 @@ pub enum Code {
     Forbidden,
     InsufficientScope,
     OrgAccessDenied,
+    /// Only in the response of a hidden route. Logs and metrics have the true code.
+    NotFound,
     RateLimited,
     UpstreamUnavailable,
     AuthUnavailable,
@@ -27,6 +29,7 @@ pub enum Code {
 }
 
 impl Code {
+    /// The codes that metrics count, and that a condition cannot name as its own.
     pub const ALL: [Self; 12] = [
         Self::InvalidPath,
         Self::InvalidRequest,
@@ -52,6 +55,7 @@ impl Code {
             Self::Forbidden => "forbidden",
             Self::InsufficientScope => "insufficient_scope",
             Self::OrgAccessDenied => "org_access_denied",
+            Self::NotFound => "not_found",
             Self::RateLimited => "rate_limited",
             Self::UpstreamUnavailable => "upstream_unavailable",
             Self::AuthUnavailable => "auth_unavailable",
@@ -68,6 +72,7 @@ impl Code {
             Self::Forbidden | Self::InsufficientScope | Self::OrgAccessDenied => {
                 StatusCode::FORBIDDEN
             }
+            Self::NotFound => StatusCode::NOT_FOUND,
             Self::RateLimited => StatusCode::TOO_MANY_REQUESTS,
             Self::UpstreamUnavailable => StatusCode::BAD_GATEWAY,
             Self::AuthUnavailable => StatusCode::SERVICE_UNAVAILABLE,
@@ -96,6 +101,8 @@ pub struct Explanation {
     pub retryable: bool,
     pub retry_after: Option<std::time::Duration>,
     pub details: Details,
+    /// Set by a hidden route. See [`Denial::for_client`].
+    is_hidden: bool,
 }
 
 /// What the caller lacked.
@@ -129,6 +136,7 @@ impl Denial {
             retryable: matches!(code, Code::RateLimited | Code::AuthUnavailable),
             retry_after: None,
             details: Details::default(),
+            is_hidden: false,
         }))
     }
 
@@ -184,6 +192,19 @@ impl Denial {
     pub fn with_status(mut self, status: StatusCode) -> Self {
         self.status = status;
         self
+    }
+
+    pub(super) fn hidden_if(mut self, is_hidden: bool) -> Self {
+        self.is_hidden |= is_hidden;
+        self
+    }
+
+    /// What the response is made from. Every hidden denial gives the same one, with nothing of its own.
+    pub fn for_client(&self) -> Cow<'_, Self> {
+        match self.is_hidden {
+            true => Cow::Owned(Self::new(Code::NotFound, "not found")),
+            false => Cow::Borrowed(self),
+        }
     }
 
     pub fn reason(&self) -> &str {

@@ -33,7 +33,7 @@ impl Policy {
             host: routes.iter().any(depends_on_host)
                 || is_read("host")
                 || headers.contains(&http::header::HOST),
-            address: is_read("address"),
+            address: is_read("address") || routes.iter().any(|route| route.networks.is_some()),
             headers,
         }
     }
@@ -140,5 +140,6 @@ mod tests {
         let all = policy("routes: [{path: /, host: a.example, permission: a, attributes: {k: header.X-K}, when: request.address == '::1'}]").inputs();
         assert!(all.host && all.address);
         assert_eq!(all.headers, ["x-k"]);
+        assert!(policy("routes: [{path: /, public: true, networks: '::1'}]").inputs().address);
     }
 }

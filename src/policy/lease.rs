@@ -59,7 +59,7 @@ impl Policy {
         let elsewhere = caller.tenants.iter().filter(|_| is_anywhere).map(|(_, held)| held.roles);
         let roles = starter.roles | elsewhere.collect::<RoleSet>();
         let passes_guard = match guard {
-            Guard::AnyCaller => caller.limit.is_none(),
+            Guard::AnyCaller | Guard::AnyCallerOrAnonymous => caller.limit.is_none(),
             Guard::ByMethod => {
                 caller.limit.is_none()
                     && self.methods.iter().any(|(method, any_of)| {

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::net::IpAddr;
 
 use http::{HeaderName, Method};
 
 use super::grant::Allows;
 use super::{
     AttributeConstraint, AttributeSource, AuthenticatorSet, BodyRule, ClaimPath, Condition,
-    HostPattern, Line, LookupRule, PathPattern, PermissionTemplate, RoleSet, TenantRule,
+    HostPattern, Line, LookupRule, Networks, PathPattern, PermissionTemplate, RoleSet, TenantRule,
     TenantSource,
 };
 
@@ -25,6 +26,10 @@ pub struct Route {
     /// If empty, the route takes every method that no other route of this path lists.
     pub methods: Vec<Method>,
     pub encoded_slashes: bool,
+    /// If present, the client's address must be known and among these.
+    pub networks: Option<Networks>,
+    /// The client gets 404 in place of any refusal.
+    pub is_hidden: bool,
     pub access: Access,
 }
 
@@ -55,6 +60,8 @@ pub enum Guard {
     /// The role that the policy's `methods` gives.
     ByMethod,
     AnyCaller,
+    /// As `AnyCaller`, and a request without a credential passes too.
+    AnyCallerOrAnonymous,
     /// At least one of the three is present.
     Named {
         any_role: Option<RoleSet>,
@@ -83,6 +90,20 @@ impl Route {
             Access::Guarded(requirements) => Some(requirements),
             Access::Public | Access::Closed => None,
         }
+    }
+
+    /// Whether it reads a credential and does not need one.
+    pub fn allows_anonymous(&self) -> bool {
+        self.requirements().is_some_and(|it| matches!(it.guard, Guard::AnyCallerOrAnonymous))
+    }
+
+    pub fn admits_address(&self, address: Option<IpAddr>) -> bool {
+        self.networks.as_ref().is_none_or(|all| address.is_some_and(|it| all.contains(it)))
+    }
+
+    /// Whether it refuses every request from `address`, whatever the credential.
+    pub fn is_closed_to(&self, address: Option<IpAddr>) -> bool {
+        matches!(self.access, Access::Closed) || !self.admits_address(address)
     }
 
     /// Where the attribute of `constraint` is read: the declared sources, or else the path parameter

@@ -53,7 +53,8 @@ pub enum Tie {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Match<'a> {
     Route(&'a Route),
-    /// The path has routes, of which this is the first, but none of them takes the method.
+    /// The path has routes, but none of them takes the method. This is the first hidden one, or else
+    /// the first.
     OtherMethods(&'a Route),
     Nothing,
 }
@@ -177,7 +178,11 @@ impl Router {
             .or(owner.other_methods);
         match picked.and_then(|id| self.route(id)) {
             Some(route) => Match::Route(route),
-            None => self.route(owner.first).map_or(Match::Nothing, Match::OtherMethods),
+            None => {
+                let mut listed = owner.by_method.iter().filter_map(|(_, id)| self.route(*id));
+                let named = listed.find(|route| route.is_hidden).or(self.route(owner.first));
+                named.map_or(Match::Nothing, Match::OtherMethods)
+            }
         }
     }
 }
@@ -271,6 +276,8 @@ mod tests {
             path: PathPattern::parse(path).unwrap(),
             methods: Vec::from_iter((method != "*").then(|| method.parse().unwrap())),
             encoded_slashes: false,
+            networks: None,
+            is_hidden: false,
             access: Access::Public,
         })
     }

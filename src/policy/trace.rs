@@ -6,6 +6,7 @@ use super::{Denial, RouteId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Check {
     Access,
+    Network,
     Credential,
     Tenant,
     Role,
@@ -16,7 +17,7 @@ pub enum Check {
     Condition,
 }
 
-/// A fact that only some conditions and attribute constraints read.
+/// A fact that only `networks`, some conditions and attribute constraints read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
     Address,

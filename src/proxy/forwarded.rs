@@ -58,6 +58,13 @@ impl<'a> Origin<'a> {
         }
         nearest
     }
+
+    /// Whether a trusted proxy names its client with something other than an address, such as `unknown`.
+    /// [`Self::client_address`] is then the address of that proxy.
+    pub fn has_unknown_client(&self, headers: &HeaderMap, trusted: &TrustedPeers) -> bool {
+        let mut hops = tokens(headers, FORWARDED_FOR).rev().map(parse_hop);
+        self.is_trusted && hops.find(|hop| hop.is_none() || !trusted.contains(*hop)) == Some(None)
+    }
 }
 
 /// One entry of an address list, with or without a port.

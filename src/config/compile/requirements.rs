@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::roles::listed_roles;
 use super::{grants, tenant_id};
 use crate::config::collector::Diagnostics;
-use crate::config::file::{self, Text, flag};
+use crate::config::file::{self, RouteKey, Text, flag};
 use crate::config::{Span, suggest};
 use crate::policy::{
     AttributeSource, Authenticator, AuthenticatorSet, BodyFormats, BodyRule, ClaimPath, Condition,
@@ -165,6 +165,18 @@ impl Builder<'_, '_> {
 
     fn guard(&mut self) -> Guard {
         let route = self.written;
+        if flag(&route.allow_anonymous).is_some() {
+            for RouteKey { name, span, .. } in route.keys().filter(|key| key.needs_credential) {
+                self.diagnostics.error(
+                    span,
+                    format!(
+                        "`{name}` needs a credential, but the route has `allow_anonymous: true`"
+                    ),
+                    format!("remove `{name}` or `allow_anonymous`"),
+                );
+            }
+            return Guard::AnyCallerOrAnonymous;
+        }
         if let Some(endpoint) =
             route.endpoint.as_ref().filter(|endpoint| endpoint.value == file::Endpoint::ListTenants)
             && (route.tenant.is_some() || (route.role.is_none() && route.permission.is_none()))

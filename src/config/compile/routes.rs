@@ -6,8 +6,8 @@ use crate::config::collector::Diagnostics;
 use crate::config::file::{self, RouteKey, flag};
 use crate::config::yaml::Spanned;
 use crate::policy::{
-    Access, Authenticator, HostPattern, PathOptions, PathPattern, Roles, Route, RouteId, Router,
-    Semicolons, Tie,
+    Access, Authenticator, HostPattern, Networks, PathOptions, PathPattern, Roles, Route, RouteId,
+    Router, Semicolons, Tie,
 };
 
 pub(super) fn router(
@@ -93,12 +93,54 @@ fn route(
             "keep `public` or `deny`",
         )?,
     };
+    let networks = networks(written, diagnostics);
+    let is_hidden = is_hidden(written, diagnostics);
     // No method was valid. As a route for all methods it could tie with another, which would add a misleading error.
     if written.methods.is_some() && methods.is_empty() {
         return None;
     }
     let line = diagnostics.line(written.span);
-    Some(Route { id, line, host, path, methods, encoded_slashes: written.encoded_slashes, access })
+    Some(Route {
+        id,
+        line,
+        host,
+        path,
+        methods,
+        encoded_slashes: written.encoded_slashes,
+        networks,
+        is_hidden,
+        access,
+    })
+}
+
+fn networks(written: &file::Route, diagnostics: &mut Diagnostics<'_>) -> Option<Networks> {
+    let listed = written.networks.as_ref()?;
+    if flag(&written.deny).is_some() {
+        diagnostics.error(
+            listed.span,
+            "`networks` has no effect on a route with `deny: true`, which is closed to every address",
+            "remove `deny`, and list the networks that may pass",
+        );
+    }
+    let entries = diagnostics.non_empty(listed).iter().filter_map(|text| {
+        let help = "write `192.0.2.7`, `10.0.0.0/8` or \"2001:db8::/32\"";
+        diagnostics.accept(text.span, Networks::parse_entry(text), help)
+    });
+    Some(entries.collect())
+}
+
+fn is_hidden(written: &file::Route, diagnostics: &mut Diagnostics<'_>) -> bool {
+    let Some(span) = flag(&written.hide) else {
+        return false;
+    };
+    if flag(&written.public).is_some() && written.networks.is_none() {
+        diagnostics.error(
+            span,
+            "`hide` hides nothing on a route that is public to every address",
+            "add `networks`, or remove `hide` or `public`",
+        );
+    }
+    true
 }
 
 /// A requirement beside `public` or `deny` would look as if it were enforced, and would not be.

@@ -13,6 +13,8 @@ pub struct RouteKey {
     pub span: Span,
     /// It has no effect on a route with `public` or `deny`.
     pub needs_caller: bool,
+    /// A request without a credential cannot meet it, so it cannot be combined with `allow_anonymous`.
+    pub needs_credential: bool,
     /// It cannot be combined with an optional tenant.
     pub needs_tenant: bool,
     /// What it does that a forward-auth gate cannot, in words that follow "line N".
@@ -29,6 +31,9 @@ impl Route {
             public: _,
             deny: _,
             authenticated,
+            allow_anonymous,
+            networks: _,
+            hide: _,
             authenticators,
             tenant,
             role,
@@ -56,33 +61,36 @@ impl Route {
                 name,
                 span: span?,
                 needs_caller: true,
+                needs_credential: true,
                 needs_tenant: false,
                 needs_proxying: None,
             })
         };
+        let also_anonymous = |key| RouteKey { needs_credential: false, ..key };
         let in_tenant = |key| RouteKey { needs_tenant: true, ..key };
         let proxied = |what| move |key| RouteKey { needs_proxying: what, ..key };
         let rewrite = |name, span, what| {
-            let key = requirement(name, span)?;
+            let key = also_anonymous(requirement(name, span)?);
             Some(RouteKey { needs_caller: false, needs_proxying: Some(what), ..key })
         };
         let reads_response = lease.as_ref().filter(|action| action.value != LeaseAction::Use);
         let keys = [
             requirement("authenticated", flag(authenticated)),
-            requirement("authenticators", span(authenticators)),
+            requirement("allow_anonymous", flag(allow_anonymous)).map(also_anonymous),
+            requirement("authenticators", span(authenticators)).map(also_anonymous),
             requirement("tenant", span(tenant)),
             requirement("role", span(role)),
             requirement("permission", span(permission)).map(in_tenant),
             requirement("scope", span(scope)),
-            requirement("when", span(when)),
+            requirement("when", span(when)).map(also_anonymous),
             requirement("resource", span(resource)).map(in_tenant),
-            requirement("body", span(body)),
+            requirement("body", span(body)).map(also_anonymous),
             requirement("attributes", span(attributes)),
-            requirement("verdict", span(verdict)),
+            requirement("verdict", span(verdict)).map(also_anonymous),
             requirement("lease", span(lease))
                 .map(in_tenant)
                 .map(proxied(reads_response.and(Some("reads the upstream's response")))),
-            requirement("session", flag(session)),
+            requirement("session", flag(session)).map(also_anonymous),
             requirement("endpoint", span(endpoint)).map(proxied(Some("has the gate respond"))),
             rewrite("strip_prefix", span(strip_prefix), "strips a prefix"),
             rewrite("rewrite_redirects", flag(rewrite_redirects), "rewrites the app's response"),

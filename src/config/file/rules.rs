@@ -98,6 +98,12 @@ pub struct Route {
     pub deny: Option<Spanned<bool>>,
     /// Accepts any caller with a valid credential, whatever its roles.
     pub authenticated: Option<Spanned<bool>>,
+    /// As `authenticated`, and a request without a credential passes too, with no identity. A bad credential is refused.
+    pub allow_anonymous: Option<Spanned<bool>>,
+    /// The client's address must be among these addresses and CIDR ranges. Default: any address.
+    pub networks: Option<Names>,
+    /// Respond with 404 `not_found` in place of any refusal. Default: false.
+    pub hide: Option<Spanned<bool>>,
     /// Only these authenticators' credentials count. Default: all.
     pub authenticators: Option<Names>,
     /// Where the tenant is named: `path.X`, `header.X`, `query.X`, `host`, `host.X` or `caller`.

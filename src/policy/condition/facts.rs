@@ -25,7 +25,8 @@ pub struct Facts<'a> {
     pub policy: &'a Policy,
     pub routed: &'a Routed<'a>,
     pub route: &'a Route,
-    pub principal: &'a Principal<'a>,
+    /// Absent for an anonymous request, whose `caller` is null.
+    pub principal: Option<&'a Principal<'a>>,
     pub subject_is_ambiguous: bool,
     pub body: Option<&'a BodyFields>,
     pub resource: Option<&'a Json>,
@@ -33,6 +34,10 @@ pub struct Facts<'a> {
 }
 
 impl<'a> Facts<'a> {
+    pub fn tenant(&self) -> Option<&'a str> {
+        self.principal?.tenant.as_deref()
+    }
+
     /// Only the fields that the expression may read are built.
     pub(super) fn value(
         &self,
@@ -43,9 +48,12 @@ impl<'a> Facts<'a> {
         let fields = variable.fields().unwrap_or_default().iter();
         let fields = fields.filter(|field| analysis.may_read(variable, field));
         match variable {
-            Variable::Caller => {
-                map(fields.map(|field| (*field, self.caller_field(field, subject))))
-            }
+            Variable::Caller => match self.principal {
+                Some(it) => {
+                    map(fields.map(|field| (*field, self.caller_field(it, field, subject))))
+                }
+                None => Ok(Box::new(CelNull)),
+            },
             Variable::Request => {
                 map(fields.map(|field| (*field, self.request_field(field, analysis))))
             }
@@ -53,7 +61,7 @@ impl<'a> Facts<'a> {
                 let parameters = self.route.path.parameters();
                 boxed(object(parameters.map(|(at, name)| (name, self.routed.segment(at).into()))))
             }
-            Variable::Tenant => boxed(self.principal.tenant.as_deref().into()),
+            Variable::Tenant => boxed(self.tenant().into()),
             Variable::Resource => {
                 Ok(Converter::unlimited().convert(self.resource.unwrap_or(&Json::Null))?)
             }
@@ -65,12 +73,17 @@ impl<'a> Facts<'a> {
         }
     }
 
-    fn caller_field(&self, field: &str, subject: &str) -> Result<CelValue<'a>, Denial> {
-        let caller = self.principal.caller;
+    fn caller_field(
+        &self,
+        principal: &'a Principal<'a>,
+        field: &str,
+        subject: &str,
+    ) -> Result<CelValue<'a>, Denial> {
+        let caller = principal.caller;
         boxed(match field {
             "subject" => subject.into(),
             "via" => self.policy.via(caller).into(),
-            "roles" => self.policy.roles.names(self.principal.roles).into(),
+            "roles" => self.policy.roles.names(principal.roles).into(),
             "tenants" => {
                 caller.tenants.iter().map(|(id, _)| id.as_str()).collect::<Vec<_>>().into()
             }
@@ -158,7 +171,7 @@ impl<'a> Facts<'a> {
                 && Some(*name) != tenant_header
         });
         let texts = visible.map(|(name, value)| (name, String::from_utf8_lossy(value.as_bytes())));
-        let checked_tenant = tenant_header.zip(self.principal.tenant.clone());
+        let checked_tenant = tenant_header.zip(self.tenant().map(Into::into));
         let all = texts.chain(checked_tenant);
         Ok(grouped(all.map(|(name, text)| (name.to_string(), text.trim().to_owned()))))
     }

@@ -145,7 +145,21 @@ impl Condition {
     }
 
     pub(super) fn check(&self, facts: &Facts<'_>) -> Result<(), Denial> {
-        let subject = facts.principal.caller.subject.as_str();
+        let outcome = self.check_for_caller(facts);
+        if facts.principal.is_some() || !self.analysis().reads(Variable::Caller) {
+            return outcome;
+        }
+        // A credential could change the result, so the client is asked for one.
+        outcome.map_err(|denial| match denial.code {
+            Code::Forbidden if denial.custom_code.is_none() => Denial::no_credential()
+                .because(format!("the request is anonymous, and {}", denial.reason()))
+                .at(self.line),
+            _ => denial,
+        })
+    }
+
+    fn check_for_caller(&self, facts: &Facts<'_>) -> Result<(), Denial> {
+        let subject = facts.principal.map_or("", |principal| &principal.caller.subject);
         if !self.evaluate(facts, subject)? {
             let mut denial = self.refusal(format!("`{}` is false", self.source));
             denial.custom_code.clone_from(&self.code);

@@ -10,8 +10,8 @@ use self::unmet::{Unmet, check_condition};
 use super::condition::Facts;
 use super::{
     Access, AuthenticatorSet, BodyFields, BodyRule, Caller, Check, Code, Denial, Evidence, Guard,
-    Input, LookupRule, Policy, Principal, Requirements, RoleSet, Route, Routed, Step, TenantRule,
-    Timestamp,
+    Input, LookupRule, Networks, Policy, Principal, Requirements, RoleSet, Route, Routed, Step,
+    TenantRule, Timestamp,
 };
 
 /// Why an evaluation ended without allowing the request.
@@ -62,11 +62,14 @@ impl<'a, 'e> Evaluator<'a, 'e> {
         }
     }
 
-    /// Returns the principal if the request is allowed, or `None` if the route is public.
+    /// Returns the principal if the request is allowed, or `None` if it is allowed without a caller.
     pub fn evaluate(
         mut self,
         caller: Option<&'a Caller>,
     ) -> Result<Option<Principal<'a>>, EvalStop<'a>> {
+        if let Some(networks) = &self.route.networks {
+            self.network(networks)?;
+        }
         let requirements = match &self.route.access {
             Access::Guarded(requirements) => requirements,
             Access::Public => {
@@ -90,14 +93,19 @@ impl<'a, 'e> Evaluator<'a, 'e> {
             attributes: _, // Read by `PermissionCheck`.
             verdict: _,
         } = &**requirements;
-        let caller = self.credential(*authenticators, caller)?;
-        self.binding(caller)?;
-        let principal = self.tenant(tenant.as_ref(), caller)?;
-        let checked = self
-            .guard(guard, &principal)
-            .and_then(|()| self.permissions_and_conditions(requirements, &principal));
+        let principal = if caller.is_none() && matches!(guard, Guard::AnyCallerOrAnonymous) {
+            self.record(Check::Credential, Ok(()), || "no credential, or a valid one".to_owned())?;
+            None
+        } else {
+            let caller = self.credential(*authenticators, caller)?;
+            self.binding(caller)?;
+            Some(self.tenant(tenant.as_ref(), caller)?)
+        };
+        let checked = (principal.as_ref())
+            .map_or(Ok(()), |principal| self.guard(guard, principal))
+            .and_then(|()| self.permissions_and_conditions(requirements, principal.as_ref()));
         if let Some(mut denial) = checked.err().or(self.first_denial.take()) {
-            denial.details.tenant = principal.tenant.map(Into::into);
+            denial.details.tenant = principal.and_then(|it| it.tenant).map(Into::into);
             return Err(EvalStop::Deny(denial));
         }
         if self.awaits_body {
@@ -115,11 +123,30 @@ impl<'a, 'e> Evaluator<'a, 'e> {
                 Err(EvalStop::NeedsResource {
                     route: self.route,
                     rule,
-                    principal: Box::new(principal),
+                    principal: Box::new(principal.ok_or_else(Denial::no_credential)?),
                 })
             }
-            _ => Ok(Some(principal)),
+            _ => Ok(principal),
         }
+    }
+
+    /// Nothing more is checked after a denial here, since no credential was read.
+    fn network(&mut self, networks: &Networks) -> Result<(), Denial> {
+        let address = self.routed.request().address;
+        let outcome = if self.route.admits_address(address) {
+            Ok(())
+        } else {
+            let reason = match address {
+                Some(address) => format!("the address {address} is outside the route's networks"),
+                None => "the route has networks, and the client's address is unknown".to_owned(),
+            };
+            let message = "this route takes no requests from this network";
+            Err(Denial::new(Code::Forbidden, message).because(reason).into())
+        };
+        self.record_with_inputs(Check::Network, outcome, || {
+            (format!("an address in {networks}"), vec![Input::Address])
+        })?;
+        self.first_denial.take().map_or(Ok(()), Err)
     }
 
     fn credential(
@@ -201,7 +228,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
     fn guard(&mut self, guard: &Guard, principal: &Principal<'_>) -> Result<(), Denial> {
         let mut names_permission = false;
         match guard {
-            Guard::AnyCaller => {}
+            Guard::AnyCaller | Guard::AnyCallerOrAnonymous => {}
             Guard::ByMethod => {
                 let method = self.routed.request().method;
                 match self.policy.roles_for_method(method) {
@@ -282,11 +309,11 @@ impl<'a, 'e> Evaluator<'a, 'e> {
     fn permissions_and_conditions(
         &mut self,
         requirements: &Requirements,
-        principal: &Principal<'_>,
+        principal: Option<&Principal<'_>>,
     ) -> Result<(), Denial> {
         let permissions = match &requirements.guard {
             Guard::Named { permissions, .. } => permissions.as_slice(),
-            Guard::ByMethod | Guard::AnyCaller => &[],
+            Guard::ByMethod | Guard::AnyCaller | Guard::AnyCallerOrAnonymous => &[],
         };
         if permissions.is_empty()
             && requirements.conditions.is_empty()
@@ -313,9 +340,9 @@ impl<'a, 'e> Evaluator<'a, 'e> {
             routed: self.routed,
             route: self.route,
             principal,
-            subject_is_ambiguous: self
-                .policy
-                .subject_is_ambiguous(principal.caller.via, requirements.authenticators),
+            subject_is_ambiguous: principal.is_some_and(|principal| {
+                self.policy.subject_is_ambiguous(principal.caller.via, requirements.authenticators)
+            }),
             body: body.as_ref(),
             resource: resource.flatten(),
             now: self.now,
@@ -332,7 +359,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
                     permission.inputs(permission.held_grants()),
                 )
             })?;
-            if let Some(limit) = &principal.caller.limit {
+            if let Some(limit) = principal.and_then(|it| it.caller.limit.as_ref()) {
                 self.record_with_inputs(Check::Limit, permission.is_within(limit), || {
                     (
                         format!("`{permission}` in the credential's list"),

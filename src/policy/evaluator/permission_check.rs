@@ -9,7 +9,7 @@ use crate::policy::condition::Facts;
 use crate::policy::permission::PermissionName;
 use crate::policy::{
     AttributeConstraint, AttributeSource, Code, Condition, Denial, Grant, Input,
-    PermissionTemplate, Requirements, RoleSet, scalar_text,
+    PermissionTemplate, Principal, Requirements, RoleSet, scalar_text,
 };
 
 /// The longest attribute that a denial quotes.
@@ -17,6 +17,7 @@ const MAX_ECHOED_BYTES: usize = 256;
 
 pub(super) struct PermissionCheck<'a> {
     facts: &'a Facts<'a>,
+    principal: &'a Principal<'a>,
     route: &'a Requirements,
     template: &'a PermissionTemplate,
     name: PermissionName<'a>,
@@ -32,12 +33,13 @@ impl<'a> PermissionCheck<'a> {
         input: Option<&'a Value>,
     ) -> Result<Self, Denial> {
         let name = template.fill(facts.routed.path().segments())?;
-        Ok(Self { facts, route, template, name, input })
+        let principal = facts.principal.ok_or_else(Denial::no_credential)?;
+        Ok(Self { facts, principal, route, template, name, input })
     }
 
     /// The grants of the caller's roles and its direct grants, both global and in the request's tenant.
     pub fn held_grants(&self) -> impl Iterator<Item = &'a Grant> + use<'a> {
-        let (roles, principal) = (&self.facts.policy.roles, self.facts.principal);
+        let (roles, principal) = (&self.facts.policy.roles, self.principal);
         let held = principal.caller.counted_in(principal.tenant.as_deref());
         roles
             .within(principal.roles)
@@ -63,7 +65,7 @@ impl<'a> PermissionCheck<'a> {
 
     pub fn is_held(&self) -> Result<(), Unmet> {
         self.check_opt_in()?;
-        let (roles, principal) = (&self.facts.policy.roles, self.facts.principal);
+        let (roles, principal) = (&self.facts.policy.roles, self.principal);
         self.any_grant(self.held_grants(), || {
             let mut denial = self.denial(format!(
                 "this request needs the permission `{self}`{}",
@@ -89,7 +91,7 @@ impl<'a> PermissionCheck<'a> {
     }
 
     fn check_opt_in(&self) -> Result<(), Denial> {
-        let tenant = self.facts.principal.tenant.as_deref();
+        let tenant = self.principal.tenant.as_deref();
         let switched_off = self.facts.policy.tenancy.withholding(&self.name, tenant);
         switched_off.map_or(Ok(()), |rule| {
             Err(self
@@ -164,7 +166,7 @@ impl<'a> PermissionCheck<'a> {
         Ok(match source {
             AttributeSource::Path(position) => routed.segment(*position).map(Value::from),
             AttributeSource::Header(name) if self.facts.route.tenant_header() == Some(name) => {
-                self.facts.principal.tenant.as_deref().map(Value::from)
+                self.principal.tenant.as_deref().map(Value::from)
             }
             AttributeSource::Header(name) => routed.forwarded_header(name)?.map(Value::from),
             AttributeSource::Query(name) => request.query_parameter(name)?.map(Value::from),

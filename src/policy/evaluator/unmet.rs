@@ -22,7 +22,7 @@ pub fn check_condition(
     facts: &Facts<'_>,
     route: &Requirements,
 ) -> Result<(), Unmet> {
-    if condition.reads_tenant() && facts.principal.tenant.is_none() {
+    if condition.reads_tenant() && facts.tenant().is_none() {
         return Err(Unmet::unavailable("the route has no tenant"));
     }
     let is_read = |field| route.body.as_ref().is_some_and(|rule| rule.fields.contains(field));

@@ -110,7 +110,8 @@ async fn decide(request: &RequestContext, log: &mut LogEntry) -> Result<RequestE
 }
 
 fn deny(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Verdict {
-    let (status, grpc_code) = (denial.status, grpc_code(&denial));
+    let shown = denial.for_client();
+    let (status, grpc_code) = (shown.status, grpc_code(&shown));
     let mut response = refuse(request, denial, log);
     response_headers::edit_local(request, log, &mut response);
     // A refusal for a gRPC client has the status 200, which to a front proxy means yes.

@@ -98,7 +98,8 @@ impl<C: LoggedCaller> AccessLogEntry<C> {
             reason: denial
                 .map(Denial::reason)
                 .or(self.status.is_none().then_some("the client left before the response")),
-            credential_missing: denial.is_some_and(|denial| denial.details.lacks_credential),
+            credential_missing: self.credential_missing
+                || denial.is_some_and(|denial| denial.details.lacks_credential),
             policy_line: denial
                 .and_then(|denial| denial.line)
                 .or(self.route().map(|route| route.line)),

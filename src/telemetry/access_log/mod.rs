@@ -56,6 +56,8 @@ pub struct AccessLogEntry<C: LoggedCaller> {
     traceparent: Option<HeaderValue>,
     route: Option<RouteId>,
     verified: Option<Arc<C>>,
+    /// The gate looked for a credential, and the request had none.
+    pub credential_missing: bool,
     tenant: Option<String>,
     is_allowed: bool,
     is_enforced: bool,
@@ -89,6 +91,7 @@ impl<C: LoggedCaller> AccessLogEntry<C> {
             traceparent: head.headers.get(TRACEPARENT).cloned(),
             route: None,
             verified: None,
+            credential_missing: false,
             tenant: None,
             is_allowed: false,
             is_enforced: true,
@@ -164,7 +167,7 @@ impl<C: LoggedCaller> AccessLogEntry<C> {
 
     /// The gate refused the request, or could not finish it.
     pub fn failed(&mut self, denial: Denial) {
-        self.status.get_or_insert(denial.status);
+        self.status.get_or_insert(denial.for_client().status);
         self.denial.get_or_insert(denial);
     }
 

@@ -254,6 +254,7 @@ fn counts_as_met(check: Check) -> bool {
     match check {
         Check::Condition => true,
         Check::Access
+        | Check::Network
         | Check::Credential
         | Check::Tenant
         | Check::Role

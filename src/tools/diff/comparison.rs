@@ -15,7 +15,7 @@ use super::possible::PossibleWidening;
 use super::probe::Probe;
 use super::routing::Routing;
 use super::side::Side;
-use crate::policy::{Route, TenantRule};
+use crate::policy::{Networks, Route, TenantRule};
 
 pub struct Comparer<'a> {
     normalizers: [Normalizer<'a>; 2],
@@ -75,10 +75,28 @@ impl<'a> Comparer<'a> {
         if old.is_open() && new.is_open() {
             old.side.budget.spend(old.side.policy.authenticators.len().pow(2))?;
             findings.extend(tokens_taken_over(&old, &new));
+            findings.extend(self.networks([&old, &new].map(|it| it.networks.as_ref())));
             findings.extend(encoded_slashes([&old, &new]).filter(|_| key.has_open_segment));
             findings.extend(other_keys(&old.normalized, &new.normalized));
         }
         Ok(Rc::clone(self.results.entry(key).or_insert(findings.into())))
+    }
+
+    /// A route without networks also admits an unknown address, so it is wider than any list.
+    fn networks(&self, [old, new]: [Option<&Networks>; 2]) -> Option<Finding> {
+        if old == new {
+            return None;
+        }
+        let finding = match old.is_none_or(|old| new.is_some_and(|new| new.is_subset(old))) {
+            true => Finding::general(Effect::Narrows, "fewer client addresses pass"),
+            false => Finding::general(Effect::Widens, "further client addresses pass"),
+        };
+        let shown = |networks: &Networks| {
+            let blocks = networks.to_string();
+            Vec::from_iter(blocks.split(", ").map(|block| self.mask.show(block))).join(", ")
+        };
+        let values = [old, new].map(|it| Some(it.map_or_else(|| "any address".to_owned(), shown)));
+        Some(Finding { values: Values::new(values), ..finding })
     }
 
     fn conditions(&self, routes: &[&Route]) -> Option<String> {

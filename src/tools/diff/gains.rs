@@ -107,7 +107,7 @@ impl<'a> Pair<'_, 'a> {
         self.lax.side.budget.spend(ALLOCATION_COST)?;
         let sent = probe.send(routes);
         let sides = [self.strict, self.lax];
-        let routed = sides.map(|it| sent.route(it.side.policy, self.method));
+        let routed = sides.map(|it| sent.route(it.side.policy, self.method, it.admitted_address()));
         // A value may match a more specific pattern, which is compared separately.
         let keeps_routes = sides.iter().zip(&routed).all(|(routing, routed)| {
             let now = routed.iter().flat_map(|routed| routed.routes());
@@ -120,10 +120,18 @@ impl<'a> Pair<'_, 'a> {
         let strict = &Decider::new(self.strict, strict_routed, probe);
         let lax = &Decider::new(self.lax, lax_routed, probe);
         if lax.allows(None)? {
-            if !strict.allows(None)? {
-                found.entry(GainingCaller::named("anonymous")).or_default();
+            let gaining = if !strict.allows(None)? {
+                Some("anonymous")
+            } else if self.strict.rules().next().is_none() {
+                return Ok(());
+            } else {
+                // A route with `allow_anonymous` refuses these, and a public one does not.
+                self.lax.rules().next().is_none().then_some("a caller with a refused credential")
+            };
+            if let Some(name) = gaining {
+                found.entry(GainingCaller::named(name)).or_default();
+                return Ok(());
             }
-            return Ok(());
         }
         let sources = routes.iter().filter_map(|route| route.tenant_source());
         let tenants = &sources.map(|source| probe.tenant_for(source)).collect();
@@ -214,8 +222,14 @@ impl<'a> Pair<'_, 'a> {
     }
 
     fn detail(&self, caller: &GainingCaller<'_>, seen: &Circumstances<'_>) -> String {
+        let is_conditional = self.lax.rules().any(|rules| !rules.conditions.is_empty());
+        let of_request = [
+            (self.lax.networks.is_some(), "from the route's networks"),
+            (is_conditional, "if the route's conditions hold"),
+        ];
+        let of_request = of_request.iter().filter(|(holds, _)| *holds).map(|(_, it)| *it);
         if seen.authenticators.is_empty() {
-            return String::new();
+            return Vec::from_iter(of_request).join("; ");
         }
         let [had, has] = [self.strict, self.lax].map(|routing| {
             Names::from_iter(routing.rules().flat_map(|rules| &rules.scopes).copied())
@@ -233,16 +247,14 @@ impl<'a> Pair<'_, 'a> {
             ("for", specific(&seen.permissions)),
             ("in tenant", specific(&seen.tenants)),
         ];
-        let is_conditional = self.lax.rules().any(|rules| !rules.conditions.is_empty());
         let remarks = [
             (caller.is_limited, "with a limited credential"),
             (caller.is_confined, "within a confined grant"),
-            (is_conditional, "if the route's conditions hold"),
         ];
         let lists = lists.iter().filter(|(_, list)| !list.is_empty());
         let lists = lists.map(|(lead, list)| format!("{lead} {list}"));
         let remarks = remarks.iter().filter(|(holds, _)| *holds).map(|(_, it)| (*it).to_owned());
-        lists.chain(remarks).collect::<Vec<_>>().join("; ")
+        lists.chain(remarks).chain(of_request.map(str::to_owned)).collect::<Vec<_>>().join("; ")
     }
 
     fn show(&self, text: &str) -> String {

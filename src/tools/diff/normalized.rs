@@ -17,13 +17,14 @@ use super::side::{Carries, Names, Side, holders};
 use crate::config::{Area, Keys};
 use crate::policy::{
     Access, Allows, AttributeConstraint, AttributeSource, Authenticator, BodyFormats, BodyRule,
-    CanonicalCondition, ClaimPath, Condition, Grant, Guard, Input, LookupRule, OptIn, Part,
-    Requirements, RoleSet, Route, RouteId, TenantRule, TenantSource,
+    CanonicalCondition, ClaimPath, Condition, Grant, Guard, Input, LookupRule, Networks, OptIn,
+    Part, Requirements, RoleSet, Route, RouteId, TenantRule, TenantSource,
 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct NormalizedRoute<'a> {
     pub encoded_slashes: bool,
+    pub networks: Option<&'a Networks>,
     /// The keys that the decision does not read.
     pub other_keys: Keys,
     /// Absent on a public route.
@@ -33,6 +34,7 @@ pub struct NormalizedRoute<'a> {
 /// The requirements of a guarded route.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Rules<'a> {
+    pub allows_anonymous: bool,
     pub authenticators: Names<'a>,
     pub carries: Carries,
     pub tenant: Option<Tenant<'a>>,
@@ -136,7 +138,18 @@ impl<'a> Normalizer<'a> {
         method: &Method,
     ) -> Bounded<Option<Rc<NormalizedRoute<'a>>>> {
         // The router accounts for the host, the path and the methods.
-        let Route { id, encoded_slashes, access, line: _, host: _, path: _, methods: _ } = route;
+        // Hiding a route changes how it refuses, and not whom.
+        let Route {
+            id,
+            encoded_slashes,
+            networks,
+            access,
+            is_hidden: _,
+            line: _,
+            host: _,
+            path: _,
+            methods: _,
+        } = route;
         let by_method = route.requirements().filter(|it| matches!(it.guard, Guard::ByMethod));
         let method_roles = by_method.and_then(|_| self.side.policy.roles_for_method(method));
         if let Some(known) = self.cache.borrow().get(&(*id, method_roles)) {
@@ -151,9 +164,9 @@ impl<'a> Normalizer<'a> {
                 reader.rules(method_roles, other_keys.has(Area::Leases))?.map(Some)
             }
         };
-        let encoded_slashes = *encoded_slashes;
-        let found =
-            rules.map(|rules| Rc::new(NormalizedRoute { encoded_slashes, other_keys, rules }));
+        let (encoded_slashes, networks) = (*encoded_slashes, networks.as_ref());
+        let found = rules
+            .map(|rules| Rc::new(NormalizedRoute { encoded_slashes, networks, other_keys, rules }));
         self.cache.borrow_mut().insert((*id, method_roles), found.clone());
         Ok(found)
     }
@@ -206,7 +219,7 @@ impl<'a> Reader<'a> {
             verdict: _,
         } = self.requirements;
         let (roles, permissions, scopes) = match guard {
-            Guard::AnyCaller => (None, &[][..], &[][..]),
+            Guard::AnyCaller | Guard::AnyCallerOrAnonymous => (None, &[][..], &[][..]),
             Guard::ByMethod => (Some(method_roles.unwrap_or_default()), &[][..], &[][..]),
             Guard::Named { any_role, permissions, scopes } => {
                 (*any_role, &**permissions, &**scopes)
@@ -215,6 +228,7 @@ impl<'a> Reader<'a> {
         let accepted = || side.authenticators(*authenticators);
         let names = accepted().map(|one| one.name.as_str());
         let mut rules = Rules {
+            allows_anonymous: self.route.allows_anonymous(),
             authenticators: names.filter(|it| side.shared_authenticators.contains(it)).collect(),
             carries: Carries::default(),
             tenant: tenant.as_ref().map(|rule| self.tenant(rule)),
@@ -248,7 +262,7 @@ impl<'a> Reader<'a> {
                 .attributes
                 .extend(parameters.chain(lookup.as_ref().map(|_| ("", Place::Undeclared(None)))));
         }
-        let can_be_met = accepted().next().is_some()
+        let can_be_met = (rules.allows_anonymous || accepted().next().is_some())
             && rules.roles.as_ref().is_none_or(|roles| !roles.is_empty())
             && (rules.carries.permissions
                 || rules.permissions.iter().all(|it| !it.holders.is_empty()));

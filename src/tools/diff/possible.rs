@@ -36,6 +36,7 @@ impl<'a> PossibleWidening<'a> {
             attributes,
             lease_parameters,
             // The enumeration of callers settles these.
+            allows_anonymous: _,
             authenticators: _,
             carries: _,
             roles: _,
@@ -130,6 +131,7 @@ fn requires_at_least(one: &Rules<'_>, other: &Rules<'_>) -> bool {
         && tenancy
         && permissions
         && !accepts_new_limits
+        && (other.allows_anonymous || !one.allows_anonymous)
         && one.scopes.is_superset(&other.scopes)
         && one.authenticators.is_subset(&other.authenticators)
 }

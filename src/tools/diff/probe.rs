@@ -1,6 +1,7 @@
 //! One request that represents all requests of a region.
 
 use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use http::{HeaderMap, HeaderValue, Method};
@@ -122,14 +123,19 @@ impl Probe {
 }
 
 impl ProbeRequest<'_> {
-    pub fn route<'a>(&'a self, policy: &'a Policy, method: &'a Method) -> Option<Routed<'a>> {
+    pub fn route<'a>(
+        &'a self,
+        policy: &'a Policy,
+        method: &'a Method,
+        address: Option<IpAddr>,
+    ) -> Option<Routed<'a>> {
         let request = Request {
             method,
             authority: self.host,
             path: &self.path,
             query: self.query.as_deref(),
             headers: &self.headers,
-            address: None,
+            address,
             forwarded: None,
         };
         policy.route(request).ok()
@@ -137,7 +143,7 @@ impl ProbeRequest<'_> {
 
     /// The route that owns the request and then the case-insensitive route; none if the request is refused.
     pub fn routes<'p>(&self, policy: &'p Policy, method: &Method) -> Vec<&'p Route> {
-        let routed = self.route(policy, method);
+        let routed = self.route(policy, method, None);
         let ids = routed.iter().flat_map(Routed::routes).map(|route| route.id);
         ids.filter_map(|id| policy.router.route(id)).collect()
     }

@@ -17,7 +17,7 @@ use crate::config::{Config, Purpose, Source};
 use crate::policy::{Caller, Decision, Evidence, Policy, Request, Routed, Timestamp, decide};
 
 const SETTINGS: usize = 12;
-const ROUTE: usize = 9;
+const ROUTE: usize = 11;
 
 /// A policy as a list of random choices, so that a mutation changes one of them.
 #[derive(Clone, Debug)]
@@ -45,7 +45,8 @@ fn merged(parts: impl IntoIterator<Item = Value>) -> Value {
 }
 
 fn route(choices: [u8; ROUTE], parameter: &str) -> Value {
-    let [first, second, tail, host, methods, guard, tenant, extra, slashes] = choices;
+    let [first, second, tail, host, methods, guard, tenant, extra, slashes, networks, hide] =
+        choices;
     let (own, read) = (format!("/{{{parameter}}}"), format!("path.{parameter}"));
     let path = [
         pick(first, json!(["/a", "/a", "/A", "/b", own, own, ""])),
@@ -62,9 +63,24 @@ fn route(choices: [u8; ROUTE], parameter: &str) -> Value {
             {"permission": "b"}, {"permission": ["a:read", "b"]}, {"role": "side", "permission": "b"},
             {"role": "low", "scope": "s"}, {"permission": if_own(json!(format!("{{{parameter}}}:read")))},
             {"permission": path.ends_with("**").then_some("{**}")},
+            {"allow_anonymous": true}, {"allow_anonymous": true, "when": "caller == null || 'low' in caller.roles"},
         ]),
     );
     let is_guarded = guard.get("public").or(guard.get("deny")).is_none();
+    let needs_credential = is_guarded && guard.get("allow_anonymous").is_none();
+    let lists = json!([
+        null,
+        null,
+        null,
+        null,
+        null,
+        null,
+        "10.0.0.0/8",
+        "10.0.0.0/9",
+        ["10.128.0.0/9", "::/0"],
+    ]);
+    let networks = guard.get("deny").is_none().then(|| pick(networks, lists));
+    let hide = hide % 4 == 1 && guard.get("public").is_none();
     let tenants = json!([
         null, null, null, "caller", if_own(json!(read)), "header.t", {"from": "header.t", "default": "a"},
         guard.get("permission").is_none().then(|| json!({"from": "header.t", "optional": true})),
@@ -76,16 +92,20 @@ fn route(choices: [u8; ROUTE], parameter: &str) -> Value {
         {"resource": {"lookup": "/r", "on_demand": true}},
         {"resource": {"lookup": "/r"}}, {"attributes": {"y": "header.t"}},
     ]);
+    let extra = Some(pick(extra, extras))
+        .filter(|it| needs_credential || (is_guarded && it.get("resource").is_none()));
     merged([
         json!({
             "path": if path.is_empty() { "/" } else { &path },
             "host": pick(host, json!([null, null, null, null, null, "a.example", "*.example"])),
             "methods": pick(methods, json!([null, null, null, "GET", "POST", "HEAD"])),
             "encoded_slashes": slashes % 8 == 0,
+            "networks": networks,
+            "hide": hide,
         }),
         guard,
-        json!({"tenant": is_guarded.then(|| pick(tenant, tenants))}),
-        json!(is_guarded.then(|| pick(extra, extras))),
+        json!({"tenant": needs_credential.then(|| pick(tenant, tenants))}),
+        json!(extra),
     ])
 }
 
@@ -216,21 +236,30 @@ fn newly_allowed(old: &Policy, new: &Policy) -> Option<String> {
     let found = Some(Arc::new(json!({"y": "a"})));
     let extras = [(HeaderMap::new(), found.clone()), (named("a"), None), (named("b"), found)];
     let extras = &extras[..if has_extras { 3 } else { 1 }];
+    let has_networks = routes().any(|route| route.networks.is_some());
+    let addresses = ["unknown", "10.0.0.1", "10.128.0.1", "::1"].map(|it| it.parse().ok());
+    let addresses = &addresses[..if has_networks { 4 } else { 1 }];
     let callers: Vec<_> = callers(old).into_iter().zip(callers(new)).collect();
 
     for (path, authority) in paths.iter().flat_map(|path| hosts.iter().map(move |it| (path, it))) {
         for method in &[Method::GET, Method::HEAD, Method::POST, Method::PUT] {
-            for (headers, resource) in extras {
+            for ((headers, resource), &address) in
+                extras.iter().flat_map(|it| addresses.iter().map(move |address| (it, address)))
+            {
                 let request = Request {
                     method,
                     authority,
                     path,
                     query: None,
                     headers,
-                    address: None,
+                    address,
                     forwarded: None,
                 };
                 let (before, after) = (old.route(request).ok(), new.route(request).ok());
+                // This only saves time: such a request is allowed to nobody.
+                if after.as_ref().is_none_or(|it| it.routes().any(|it| it.is_closed_to(address))) {
+                    continue;
+                }
                 let gaining = callers.iter().find(|(then, now)| {
                     allows(after.as_ref(), now.as_ref(), resource)
                         && !allows(before.as_ref(), then.as_ref(), resource)

@@ -1,6 +1,6 @@
 //! Changes that are not tied to a route.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use http::Method;
 
@@ -58,7 +58,7 @@ pub fn changes(old: &Side<'_>, new: &Side<'_>) -> Vec<Change> {
         possible.extend(asserted_identities(old, new, one));
     }
     // Only a preflight can tell a closed route from none, so comparing routes does not show this.
-    if passed_preflights.is_some() && !closed_routes(old).is_subset(&closed_routes(new)) {
+    if passed_preflights.is_some() && !keeps_preflights_out(old, new) {
         possible.push("a route that kept CORS preflights from the app is changed or gone".into());
     }
     possible.extend(org_management(old, new));
@@ -120,13 +120,23 @@ fn asserted_identities(old: &Side<'_>, new: &Side<'_>, now: &Authenticator) -> O
         .or(is_freed.then(freed))
 }
 
-/// The closed routes that take OPTIONS.
-fn closed_routes(side: &Side<'_>) -> BTreeSet<String> {
-    let is_closed = |route: &&Route| {
-        matches!(route.access, Access::Closed)
-            && (route.methods.is_empty() || route.methods.contains(&Method::OPTIONS))
-    };
-    side.policy.router.routes().iter().filter(is_closed).map(Route::to_string).collect()
+/// Whether each route that kept some preflights from the app still does.
+fn keeps_preflights_out(old: &Side<'_>, new: &Side<'_>) -> bool {
+    let now: BTreeMap<String, &Route> =
+        new.policy.router.routes().iter().map(|route| (route.to_string(), route)).collect();
+    let refuses_all = |route: &Route| route.is_hidden || matches!(route.access, Access::Closed);
+    old.policy.router.routes().iter().all(|before| {
+        let now = now.get(&before.to_string());
+        let takes_options = before.methods.is_empty() || before.methods.contains(&Method::OPTIONS);
+        let is_as_strict = |now: &&Route| {
+            let networks = now.networks.as_ref().zip(before.networks.as_ref());
+            refuses_all(now)
+                || (!refuses_all(before) && networks.is_some_and(|(now, it)| now.is_subset(it)))
+        };
+        // Any other route affects only the preflights of its own requests, which are compared already.
+        let is_barrier = before.is_hidden || (takes_options && before.is_closed_to(None));
+        !is_barrier || now.is_some_and(is_as_strict)
+    })
 }
 
 fn org_management(old: &Side<'_>, new: &Side<'_>) -> Vec<String> {

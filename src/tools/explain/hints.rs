@@ -68,6 +68,7 @@ fn for_step(policy: &Policy, step: &Step, unmet: &Denial, tenant: Option<&str>) 
             format!("{}, in {}", step.requirement, Vec::from_iter(sources).join(" or "))
         }
         Check::Access
+        | Check::Network
         | Check::Credential
         | Check::Tenant
         | Check::Role

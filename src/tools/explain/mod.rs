@@ -107,14 +107,17 @@ impl Explanation {
             let routed = policy.route(scenario.request())?;
             routes = routed.routes().map(RouteFound::from).collect();
             upstream_headers.extend(routed.upstream_headers().iter().map(ToString::to_string));
-            let caller = routed.authenticators().map_or(Ok(None), |_| authenticate(&routed))?;
+            let caller = routed.authenticators().map_or(Ok(None), |_| authenticate(&routed));
+            let caller = caller.map_err(|denial| routed.hide(denial))?;
             described = caller.as_ref().map(|caller| CallerFound::new(policy, caller));
             decide_in_full(&routed, caller.as_ref(), scenario, &mut steps)
+                .map_err(|denial| routed.hide(denial))
         });
         let (outcome, tenant) = decided.unwrap_or_else(|denial| {
+            let shown = denial.for_client();
             let outcome = Outcome::Deny {
-                status: denial.status.as_u16(),
-                code: denial.code_name().to_owned(),
+                status: shown.status.as_u16(),
+                code: shown.code_name().to_owned(),
                 reason: denial.reason().to_owned(),
                 policy_line: denial.line,
                 would_allow: hints::for_denial(policy, &denial, &steps, routes.is_empty()),
@@ -210,6 +213,7 @@ impl StepTaken {
     fn new(policy: &Policy, step: &Step) -> Self {
         let check = match step.check {
             Check::Access => "access",
+            Check::Network => "network",
             Check::Credential => "credential",
             Check::Tenant => "tenant",
             Check::Role => "role",

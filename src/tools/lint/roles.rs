@@ -33,7 +33,7 @@ fn roles_that_open_something(policy: &Policy) -> RoleSet {
             match &route.guard {
                 Guard::Named { any_role, .. } => *any_role,
                 Guard::ByMethod => Some(policy.methods.iter().map(|(_, roles)| *roles).collect()),
-                Guard::AnyCaller => None,
+                Guard::AnyCaller | Guard::AnyCallerOrAnonymous => None,
             }
         });
     let quoted: HashSet<&str> =

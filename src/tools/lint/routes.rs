@@ -53,7 +53,9 @@ fn unchecked_tenant(
     checked_elsewhere: &HashSet<&str>,
     span: Span,
 ) -> Option<Diagnostic> {
-    let requirements = route.requirements().filter(|_| checked_parameter(route).is_none())?;
+    let requirements = route
+        .requirements()
+        .filter(|_| checked_parameter(route).is_none() && !route.allows_anonymous())?;
     let is_in_condition = |name: &str| {
         requirements.conditions.iter().flat_map(Condition::path_parameters).any(|read| read == name)
     };
@@ -77,9 +79,16 @@ fn sounds_like_tenant(name: &str) -> bool {
 
 fn public_write(route: &Route, span: Span) -> Option<Diagnostic> {
     let writes = route.methods.is_empty() || !route.methods.iter().all(Method::is_safe);
-    (matches!(route.access, Access::Public) && writes).then(|| {
+    let kind = match &route.access {
+        Access::Public => "public route",
+        Access::Guarded(needs) if route.allows_anonymous() && needs.conditions.is_empty() => {
+            "route"
+        }
+        Access::Guarded(_) | Access::Closed => return None,
+    };
+    (writes && route.networks.is_none()).then(|| {
         let help = "write `methods: [GET]`; if the app checks these requests itself, add `# lint-ok: public-write`";
-        warning("public-write", span, "this public route takes writes from anyone".to_owned(), help)
+        warning("public-write", span, format!("this {kind} takes writes from anyone"), help)
     })
 }
 
@@ -151,6 +160,7 @@ fn why_nobody_passes(policy: &Policy, route: &Route) -> Option<(String, &'static
             Some(("the path has a `;`".to_owned(), "set `paths: {semicolons: literal}`"))
         }
         Access::Public => None,
+        Access::Guarded(_) if route.allows_anonymous() => None,
         Access::Guarded(requirements) => unmeetable_requirement(policy, route, requirements),
     }
 }
@@ -182,7 +192,7 @@ fn unmeetable_requirement(
             .then_some((reason, "look at `role_map`, `allowed_roles` and `allowed_tenants`"))
     };
     match &requirements.guard {
-        Guard::AnyCaller => None,
+        Guard::AnyCaller | Guard::AnyCallerOrAnonymous => None,
         Guard::ByMethod if policy.methods.is_empty() => Some((
             "the route names no requirement, and the policy has no `methods`".to_owned(),
             "give the route a `role`, `permission` or `scope`",

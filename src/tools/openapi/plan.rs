@@ -89,6 +89,8 @@ impl Plan {
             path: pattern.clone(),
             methods: Vec::new(),
             encoded_slashes: false,
+            networks: None,
+            is_hidden: false,
             access: Access::Closed,
         };
         let tie = self.router.add(route).err();

@@ -209,7 +209,8 @@ impl<'a> Changes<'a> {
 
     fn reads_changed_input(&self, route: &Route) -> bool {
         (self.keys.lookups && route.requirements().is_some_and(|it| it.lookup.is_some()))
-            || (self.keys.address && self.has_condition_on(route, Input::Address))
+            || (self.keys.address
+                && (route.networks.is_some() || self.has_condition_on(route, Input::Address)))
     }
 
     fn reads_headers(&self, route: &Route) -> bool {

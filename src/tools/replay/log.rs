@@ -10,7 +10,7 @@ use http::Method;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-use crate::policy::{Code, Timestamp};
+use crate::policy::{Code, Denial, Timestamp};
 use crate::telemetry::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
 
 pub const MAX_LINE_BYTES: usize = 64 * 1024;
@@ -53,11 +53,12 @@ pub struct RequestLine {
     outcome: Outcome,
     enforced: Option<bool>,
     pub code: Option<String>,
+    reason: Option<String>,
     #[serde(default)]
     credential_missing: bool,
 }
 
-/// Why a request that needed a caller had none.
+/// Why a request had no caller although the gate looked for one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Anonymous {
     NoCredential,
@@ -158,11 +159,17 @@ impl RequestLine {
     /// `None` if there was a caller, or if the gate did not look for one.
     pub fn anonymous(&self) -> Option<Anonymous> {
         let codes = [Code::Unauthorized, Code::TokenExpired, Code::TokenRevoked];
-        let is_anonymous = self.via.is_none() && codes.into_iter().any(|code| self.has_code(code));
-        is_anonymous.then_some(match self.credential_missing {
-            true => Anonymous::NoCredential,
-            false => Anonymous::PossiblyBadCredential,
-        })
+        let was_refused = codes.into_iter().any(|code| self.has_code(code));
+        match self.credential_missing {
+            _ if self.via.is_some() => None,
+            true => Some(Anonymous::NoCredential),
+            false => was_refused.then_some(Anonymous::PossiblyBadCredential),
+        }
+    }
+
+    /// Whether the reason for a 401 shows that the request had a credential.
+    pub fn had_credential(&self) -> bool {
+        self.reason.as_ref().is_some_and(|reason| reason != Denial::no_credential().reason())
     }
 
     pub fn has_code(&self, code: Code) -> bool {

@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, HeaderValue};
 
-use super::log::RequestLine;
+use super::log::{Anonymous, RequestLine};
 use super::unlogged::Unlogged;
 use crate::policy::{
     Caller, Check, Decision, Denial, Evidence, Input, Request, Route, Routed, Step, TenantRule,
@@ -85,7 +85,20 @@ impl<'a> Rebuilt<'a> {
         caller: Result<Option<&Caller>, Unlogged>,
         known: Known,
     ) -> Result<Verdict, Unlogged> {
-        let caller = if routed.authenticators().is_some() { caller? } else { None };
+        let reads_credential = routed.authenticators().is_some();
+        let caller = if reads_credential { caller? } else { None };
+        // A refused credential leaves no caller in the log, but its request is not anonymous.
+        if reads_credential
+            && routed.routes().any(Route::allows_anonymous)
+            && self.line.anonymous() == Some(Anonymous::PossiblyBadCredential)
+        {
+            let denial = Denial::bad_credential("the credential was refused");
+            return self
+                .line
+                .had_credential()
+                .then_some(Verdict::Deny(denial))
+                .ok_or(Unlogged::Caller);
+        }
         let mut steps = Vec::new();
         let decision =
             decide(routed, caller, &Evidence::default(), self.line.time(), Some(&mut steps));
@@ -93,7 +106,8 @@ impl<'a> Rebuilt<'a> {
             let has_inputs = step.inputs.iter().all(|input| known.has(*input));
             let mut routes = routed.routes().filter(|route| route.id == step.route);
             match step.check {
-                Check::Access | Check::Credential if has_inputs => None,
+                Check::Access | Check::Network | Check::Credential if has_inputs => None,
+                Check::Network => Some(Unlogged::Address),
                 _ if !routes.all(|route| self.has_tenant_for(route)) => Some(Unlogged::Tenant),
                 Check::Resource => Some(Unlogged::Lookup),
                 _ if has_inputs => None,

@@ -84,7 +84,9 @@ pub(super) fn read(path: &Path, config: &Config) -> Result<Vec<Case>, Report> {
 
 fn known_codes(config: &Config) -> Vec<&str> {
     let own = config.policy.conditions().filter_map(|condition| condition.code.as_deref());
-    Code::ALL.iter().map(|code| code.as_str()).chain(own).collect()
+    let hides = config.policy.router.routes().iter().any(|route| route.is_hidden);
+    let of_gate = Code::ALL.into_iter().chain(hides.then_some(Code::NotFound));
+    of_gate.map(|code| code.as_str()).chain(own).collect()
 }
 
 fn at(span: Span) -> impl Fn(ScenarioError) -> Diagnostic {

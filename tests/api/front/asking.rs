@@ -24,6 +24,8 @@ routes:
   - {path: /data, tenant: {from: header.X-Tenant, default: acme}}
   - {path: /query, tenant: query.org}
   - {path: /legacy, authenticated: true, forward_credential: true}
+  - {path: /optional, allow_anonymous: true}
+  - {path: /hidden, role: admin, hide: true}
 "#;
 
 pub type Headers<'a> = &'a [(&'a str, &'a str)];

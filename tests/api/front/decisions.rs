@@ -118,3 +118,23 @@ async fn an_untrusted_peer_gets_no_decision_and_no_identity() {
         assert_eq!(gate.log_of(&reply).await["address"], "127.0.0.1");
     }
 }
+
+#[tokio::test]
+async fn an_anonymous_pass_removes_the_clients_identity_and_a_hidden_refusal_is_404() {
+    let forged = [("x-user", "root"), ("x-sidegate-identity", "x")];
+    for dialect in DIALECTS {
+        let front = Front::start(dialect).await;
+        let told = front.ask("GET /optional", &forged).await;
+        let found = forged.map(|(name, _)| &*told.headers[name]);
+        assert_eq!((told.status, found), (200, ["", ""]), "{dialect}");
+        let told = front.ask("GET /optional", &[("authorization", &viewer()), forged[0]]).await;
+        assert_eq!(told.headers["x-user"], "alice", "{dialect}");
+        assert_eq!(front.ask("GET /optional", &[("authorization", "Bearer x")]).await.status, 401);
+
+        for headers in [&[][..], &[("authorization", &*viewer())]] {
+            let told = front.ask("GET /hidden", headers).await;
+            assert_eq!((told.status, &*told.outcome()), (404, "not_found"), "{dialect}");
+            assert!(!told.headers.contains_key("www-authenticate"));
+        }
+    }
+}

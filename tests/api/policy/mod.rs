@@ -1,11 +1,14 @@
 //! The policy file and the decisions that follow from it.
 
+mod anonymous;
 mod bodies;
 mod conditions;
 mod file_errors;
 mod file_forms;
 mod file_secrets;
+mod hidden;
 mod lookups;
+mod networks;
 mod paths;
 mod permissions;
 mod roles;

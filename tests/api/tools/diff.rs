@@ -437,3 +437,29 @@ fn old_and_new_values_are_shown_and_secrets_are_not() {
     assert_eq!((&change["old"], &change["new"]), (&json!("aud5"), &json!("aud1")));
     assert!(!format!("{plain:?}{json:?}{markdown:?}").contains("hunter2"), "{json:?}");
 }
+
+#[test]
+#[rustfmt::skip]
+fn anonymous_access_networks_and_hiding_are_compared() {
+    let passed = "cors: {origins: 'https://a.example', preflight: upstream}\n/a methods: PUT, role: admin, ~";
+    check(&[
+        ["/a methods: GET, ~", "authenticated: true", "allow_anonymous: true",
+            "1 anonymous gains GET /a", "0 anonymous loses GET /a"],
+        ["/a methods: GET, ~", "allow_anonymous: true", "public: true",
+            "1 a caller with a refused credential gains GET /a",
+            "0 a caller with a refused credential loses GET /a"],
+        ["/a methods: GET, public: true, ~", "networks: 10.0.0.0/9", "networks: 10.0.0.0/8",
+            "1 further client addresses pass: GET /a", "0 fewer client addresses pass: GET /a"],
+        ["/a methods: GET, role: admin, ~", "networks: [0.0.0.0/0, '::/0']", "",
+            "1 further client addresses pass: GET /a", "0 fewer client addresses pass: GET /a"],
+        ["/a methods: GET, role: admin, networks: ~", "10.0.0.1", "10.0.0.2",
+            "1 further client addresses pass: GET /a", "1 further client addresses pass: GET /a"],
+        ["/a role: admin, networks: ~", "10.0.0.0/8", "[10.128.0.0/9, 10.0.0.0/9]", "0", "0"],
+        ["/a methods: GET, networks: 10.0.0.0/8, role: ~", "admin", "member",
+            "1 member gains GET /a (from the route's networks)",
+            "0 member loses GET /a (from the route's networks)"],
+        ["/a role: admin, ~", "hide: true", "", "0", "0"],
+        [passed, "hide: true", "",
+            "1 a route that kept CORS preflights from the app is changed or gone", "0"],
+    ]);
+}

@@ -261,3 +261,33 @@ routes:
         [("GET /a member X-Env:prod", "undecided"), ("GET /b member X-Env:dev", "unchanged")];
     check(rules, ["X-Env", "X-Other"], &cases).await;
 }
+
+#[tokio::test]
+async fn an_anonymous_request_is_told_from_one_with_a_refused_credential() {
+    let (rules, edit) = ("routes: [{path: /a, ~}]", ["role: admin", "allow_anonymous: true"]);
+    let cases = |change| {
+        [("GET /a nobody", change), ("GET /a viewer", change), ("GET /a stranger", "unchanged")]
+    };
+    check(rules, edit, &cases("newly_allowed")).await;
+    check(rules, [edit[1], edit[0]], &cases("newly_denied")).await;
+}
+
+#[tokio::test]
+async fn networks_are_checked_against_the_logged_address() {
+    let rules = "routes:
+  - {path: /open, public: true, networks: ~}
+  - {path: /a, role: admin, hide: true, networks: ~}";
+    let edit = ["127.0.0.0/8", "10.0.0.0/8"];
+    let narrowed = [
+        ("GET /open nobody", "newly_denied"),
+        ("GET /a admin", "newly_denied"),
+        ("GET /a nobody", "unchanged"),
+    ];
+    check(rules, edit, &narrowed).await;
+    let widened = [("GET /open nobody", "newly_allowed"), ("GET /a admin", "undecided")];
+    check(rules, [edit[1], edit[0]], &widened).await;
+
+    let rules = "trusted_proxies: [~]\nroutes: [{path: /open, public: true, networks: 10.0.0.0/8}]";
+    check(rules, ["", "127.0.0.1"], &[("GET /open nobody X-Forwarded-For:10.0.0.1", "undecided")])
+        .await;
+}
