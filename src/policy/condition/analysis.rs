@@ -5,6 +5,7 @@ use cel::common::ast::{
     CallExpr, ComprehensionExpr, EntryExpr, Expr, LiteralValue, SelectExpr, operators,
 };
 
+use super::addresses;
 use super::variables::{CREDENTIAL_HEADERS, Variable};
 
 pub const MAX_DEPTH: u16 = 32;
@@ -60,6 +61,8 @@ pub enum ConditionError {
     CredentialHeader(String),
     #[error("unknown function `{0}`")]
     UnknownFunction(String),
+    #[error("`{function}` needs {expected}, and `{literal}` is not one")]
+    BadLiteral { function: String, expected: &'static str, literal: String },
 }
 
 impl From<cel::ParseErrors> for ConditionError {
@@ -119,7 +122,8 @@ impl Analysis {
 struct Walk<'a> {
     found: Analysis,
     loop_variables: Vec<&'a str>,
-    open_loops: usize,
+    /// The variable and the range of each loop around the current node.
+    loop_ranges: Vec<(&'a str, &'a IdedExpr)>,
 }
 
 impl<'a> Walk<'a> {
@@ -223,14 +227,40 @@ impl<'a> Walk<'a> {
             self.note_request_key(map, key)?;
         }
         let is_operator = !call.func_name.starts_with(|first: char| first.is_ascii_alphabetic());
-        if !is_operator && !FUNCTIONS.contains(&call.func_name.as_str()) {
+        let is_namespaced = addresses::calls_is_canonical(call);
+        let is_known =
+            FUNCTIONS.contains(&call.func_name.as_str()) || addresses::has_function(call);
+        if !is_operator && !is_namespaced && !is_known {
             return Err(ConditionError::UnknownFunction(call.func_name.clone()));
+        }
+        if let Some(argument) = call.args.first() {
+            self.check_literals(&call.func_name, argument)?;
         }
         call.target
             .as_deref()
+            .filter(|_| !is_namespaced)
             .into_iter()
             .chain(&call.args)
             .try_for_each(|part| self.visit(part, depth + 1))
+    }
+
+    /// Checks an argument that is a literal, or the variable of a loop over a list of literals.
+    fn check_literals(&self, function: &str, argument: &'a IdedExpr) -> Result<(), ConditionError> {
+        let range = self
+            .loop_ranges
+            .iter()
+            .rfind(|(variable, _)| matches!(&argument.expr, Expr::Ident(name) if name == variable));
+        let values = match range.map(|(_, range)| &range.expr) {
+            Some(Expr::List(list)) => list.elements.as_slice(),
+            _ => std::slice::from_ref(argument),
+        };
+        for literal in values.iter().filter_map(string_literal) {
+            if let Some(expected) = addresses::expected_in_place_of(function, literal) {
+                let (function, literal) = (function.to_owned(), literal.to_owned());
+                return Err(ConditionError::BadLiteral { function, expected, literal });
+            }
+        }
+        Ok(())
     }
 
     fn comprehension(
@@ -240,19 +270,19 @@ impl<'a> Walk<'a> {
     ) -> Result<(), ConditionError> {
         self.visit(&each.iter_range, depth + 1)?;
         self.visit(&each.accu_init, depth + 1)?;
-        if self.open_loops == MAX_NESTED_LOOPS {
+        if self.loop_ranges.len() == MAX_NESTED_LOOPS {
             return Err(ConditionError::TooManyLoops);
         }
         let outer = self.loop_variables.len();
-        self.found.has_nested_loops |= self.open_loops > 0;
-        self.open_loops += 1;
+        self.found.has_nested_loops |= !self.loop_ranges.is_empty();
+        self.loop_ranges.push((&each.iter_var, &each.iter_range));
         self.loop_variables.extend([each.iter_var.as_str(), each.accu_var.as_str()]);
         self.loop_variables.extend(each.iter_var2.as_deref());
         for part in [&each.loop_cond, &each.loop_step, &each.result] {
             self.visit(part, depth + 1)?;
         }
         self.loop_variables.truncate(outer);
-        self.open_loops -= 1;
+        self.loop_ranges.pop();
         Ok(())
     }
 }

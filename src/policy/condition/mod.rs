@@ -1,5 +1,6 @@
 //! `when`: a CEL expression, compiled at load. Anything but `true` denies.
 
+mod addresses;
 mod analysis;
 mod canonical;
 mod cost;
@@ -35,6 +36,7 @@ const PASTED_LOOK_ALIKES: [char; 5] = ['\u{a0}', '‘', '’', '“', '”'];
 static ENVIRONMENT: LazyLock<Arc<Env>> = LazyLock::new(|| {
     let mut environment = Env::stdlib();
     rewrite::declare(&mut environment);
+    addresses::declare(&mut environment);
     Arc::new(environment)
 });
 

@@ -10,7 +10,7 @@ use cel::{Env, IdedExpr};
 
 use super::analysis::string_literal;
 use super::patterns::{self, Pattern};
-use super::{cost, strict};
+use super::{addresses, cost, strict};
 
 // No expression can spell a name that starts with `@`.
 const EQUALS: &str = "@strict_equals";
@@ -84,6 +84,9 @@ impl Rewriter {
     }
 
     fn call(&mut self, call: &mut CallExpr) -> usize {
+        if addresses::calls_is_canonical(call) {
+            (call.func_name, call.target) = (addresses::IS_CANONICAL.to_owned(), None);
+        }
         let operand_count = usize::from(call.target.is_some()) + call.args.len();
         let replacement = match call.func_name.as_str() {
             operators::EQUALS => Some(EQUALS),

@@ -87,7 +87,10 @@ fn check_comparable(one: &dyn Val, other: &dyn Val) -> Result<(), ExecutionError
         Kind::UInt | Kind::Double => Kind::Int,
         kind => kind,
     };
-    if family(one) == family(other) || [family(one), family(other)].contains(&Kind::NullType) {
+    // An address and a range are both opaque.
+    let is_alike = family(one) == family(other)
+        && (family(one) != Kind::Opaque || one.get_type().name() == other.get_type().name());
+    if is_alike || [family(one), family(other)].contains(&Kind::NullType) {
         return Ok(());
     }
     let (one, other) = (one.get_type().name(), other.get_type().name());
