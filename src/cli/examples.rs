@@ -6,6 +6,8 @@ use clap::Command;
 const EXAMPLES: &str = r#"
 sidegate serve
 sidegate serve -c /etc/sidegate/sidegate.yaml
+sidegate serve --upstream http://127.0.0.1:3000 --issuer https://idp.example --audience api
+sidegate serve --upstream http://127.0.0.1:3000 --issuer https://idp.example --audience api --print-policy > sidegate.yaml
 sidegate health
 sidegate health --live http://127.0.0.1:9090
 sidegate health unix:/run/sidegate/admin.sock

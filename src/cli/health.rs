@@ -1,10 +1,15 @@
+use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
 
-use super::{Failure, Outcome, PolicyPath, block_on, print, print_json};
-use crate::config::yaml::Interval;
+use super::{
+    DEFAULT_POLICY, Failure, Outcome, PolicyPath, block_on, has_default_policy, print, print_json,
+};
+use crate::config::Report;
+use crate::config::yaml::{Document, Interval};
 use crate::tools::health::{Probe, ProbeKind};
+use crate::tools::quickstart::Options;
 
 #[derive(Args)]
 pub struct Health {
@@ -39,11 +44,23 @@ impl Health {
             Some(url) => {
                 Probe::from_url(url, kind).map_err(|error| Failure::Usage(error.to_owned()))?
             }
-            None => Probe::from_policy(&self.policy.path, kind)
+            None => self
+                .probe_from_policy(kind)
                 .map_err(|report| Failure::invalid(report, self.json))?,
         };
         let report = block_on(probe.run(self.timeout))?;
         if self.json { print_json(&report) } else { print(&report) }?;
         if report.healthy { Ok(()) } else { Err(Failure::Finding) }
+    }
+
+    /// Finds the policy as a bare `serve` does: in the file, or else in the environment.
+    fn probe_from_policy(&self, kind: ProbeKind) -> Result<Probe, Report> {
+        let path = &self.policy.path;
+        let has_no_file = path == Path::new(DEFAULT_POLICY) && !has_default_policy();
+        let document = match Options::from_environment().policy() {
+            Ok(policy) if has_no_file => policy.document()?,
+            Ok(_) | Err(_) => Document::read(path)?,
+        };
+        Probe::from_policy(&document, path.parent().unwrap_or(Path::new("")), kind)
     }
 }

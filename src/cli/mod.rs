@@ -96,8 +96,16 @@ enum Command {
 #[derive(Args)]
 struct PolicyPath {
     /// The policy file
-    #[arg(short = 'c', long = "config", value_name = "FILE", default_value = "sidegate.yaml")]
+    #[arg(short = 'c', long = "config", value_name = "FILE", default_value = DEFAULT_POLICY)]
     path: PathBuf,
+}
+
+const DEFAULT_POLICY: &str = "sidegate.yaml";
+
+/// A broken link or a file that cannot be read counts too, so that it is reported and not passed over.
+fn has_default_policy() -> bool {
+    !std::fs::symlink_metadata(DEFAULT_POLICY)
+        .is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
 }
 
 /// Why a command ends with status 1 or 2.

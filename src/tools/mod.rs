@@ -10,6 +10,7 @@ pub mod health;
 pub mod init;
 mod lint;
 pub mod openapi;
+pub mod quickstart;
 pub mod replay;
 pub mod schema;
 pub mod testing;

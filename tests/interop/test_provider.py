@@ -1,8 +1,11 @@
 """The gate knows only a real provider's issuer URL, and finds its keys by discovery."""
 
+import os
+
 import httpx
 import pytest
 from harness import Echo, Gate, Lab, Provider, bearer, claims_of, tampered
+from harness.process import json_lines
 
 ORDERS_API = "https://orders.example"
 ACME_ORDERS = "/orgs/acme/orders"
@@ -88,3 +91,40 @@ def test_the_role_claim_decides_who_may_delete(gate: Gate, echo: Echo, provider:
 
 def refusal(response: httpx.Response) -> tuple[int, str | None]:
     return response.status_code, response.json().get("code")
+
+
+@pytest.mark.parametrize("source", ["flags", "variables", "the printed policy"])
+def test_a_gate_without_a_policy_file_admits_any_valid_caller(
+    lab: Lab, echo: Echo, provider: Provider, source: str
+) -> None:
+    settings = {
+        "upstream": echo.url,
+        "issuer": provider.issuer,
+        "audience": ORDERS_API,
+        "listen": "127.0.0.1:0",
+    }
+    serve = [os.environ["SIDEGATE_BIN"], "serve"]
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    variables = {f"SIDEGATE_{name.upper()}": value for name, value in settings.items()}
+    if source == "the printed policy":
+        printed = lab.run("print", [*serve, *flags, "--print-policy"])
+        (lab.folder / "sidegate.yaml").write_text(printed)
+    command = serve + flags if source == "flags" else serve
+    process = lab.start("sidegate", command, variables if source == "variables" else {})
+    [address] = process.wait_for(
+        "its listener",
+        lambda: [line["listen"] for line in json_lines(process.stderr) if "listen" in line],
+    )
+    client = lab.client(f"http://{address}")
+
+    token = provider.access_token("acme-viewer", ORDERS_API)
+    assert client.delete("/any/path", headers=bearer(token)).status_code == 200
+    other_audience = provider.access_token("acme-viewer", "https://billing.example")
+    for headers in ({}, bearer(other_audience), bearer("nonsense")):
+        assert client.get("/any/path", headers=headers).status_code == 401
+
+    [request] = echo.received
+    [identity] = request.values("X-Sidegate-Identity")
+    assert claims_of(identity)["sub"] == "acme-viewer"
+    is_announced = "any caller with a valid token" in process.output()
+    assert is_announced == (source != "the printed policy")

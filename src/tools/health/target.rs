@@ -59,9 +59,11 @@ impl Probe {
 
     /// Reads only the address. It therefore needs no secret, and a mistake elsewhere in the file,
     /// which the running gate has refused to load, does not make that gate appear unhealthy.
-    pub fn from_policy(path: &Path, kind: ProbeKind) -> Result<Self, Report> {
-        let document = Document::read(path)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
+    pub fn from_policy(
+        document: &Document,
+        folder: &Path,
+        kind: ProbeKind,
+    ) -> Result<Self, Report> {
         Self::from_root(&document.root, folder, kind).map_err(|fault| document.report(vec![fault]))
     }
 

@@ -7,6 +7,7 @@ mod health;
 mod lints;
 mod openapi;
 mod policy_tests;
+mod quickstart;
 mod replay;
 mod replay_credentials;
 mod replay_logs;
