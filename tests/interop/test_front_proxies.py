@@ -206,3 +206,23 @@ def test_a_lookup_decides_and_a_failed_one_refuses(lab: Lab, name: str) -> None:
     answers = [front.send(f"GET /orgs/acme/drafts/{draft}", ALICE) for draft in range(4)]
     assert [answer.status_code for answer in answers] == [200, 403, 503, 403]
     assert [request.target for request in front.app.received] == ["/orgs/acme/drafts/0"]
+
+
+def test_open_and_hidden_routes_work_behind_the_front_proxy(lab: Lab, name: str) -> None:
+    routes = [
+        "{path: /articles/**, methods: GET, allow_anonymous: true}",
+        "{path: /metrics, methods: GET, public: true, networks: 127.0.0.3, hide: true}",
+    ]
+    front = Front(lab, name, routes=routes)
+    forged = [("X-Sidegate-Identity", "forged")]
+    assert front.send("GET /articles/1", forged).status_code == 200
+    assert values_in_any_spelling(front, "X-Sidegate-Identity") == []
+    assert front.send("GET /articles/1", [*ALICE, *forged]).status_code == 200
+    assert verified_identity(front)["sub"] == "alice"
+    assert front.send("GET /articles/1", [("Authorization", "Bearer no")]).status_code == 401
+
+    assert front.send("GET /metrics", source="127.0.0.3").status_code == 200
+    for headers in ([], ALICE, [("X-Forwarded-For", "127.0.0.3")]):
+        refused = front.send("GET /metrics", headers)
+        assert (refused.status_code, refused.json()["code"]) == (404, "not_found")
+        assert "www-authenticate" not in refused.headers

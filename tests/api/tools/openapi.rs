@@ -337,6 +337,20 @@ routes:
 }
 
 #[test]
+fn a_route_covers_an_operation_whomever_it_admits() {
+    let policy = "version: 1
+upstream: http://127.0.0.1:1
+routes:
+  - {path: /a, methods: GET, allow_anonymous: true}
+  - {path: /b, methods: GET, public: true, networks: 10.0.0.0/8, hide: true}";
+    let spec = "openapi: 3.0.3\npaths: {/a: {get: {}}, /b: {get: {}, put: {}}}";
+    let workspace = Workspace::with_policy(policy).file("api.yaml", spec);
+    let report = workspace.run(&["check", "--openapi", "api.yaml", "--json"]).json();
+    let messages = report["findings"].as_array().unwrap().iter().map(|one| &one["message"]);
+    assert_eq!(Vec::from_iter(messages), ["no route takes PUT /b"]);
+}
+
+#[test]
 fn an_imported_policy_covers_its_spec_under_the_same_base_path_only() {
     for spec in [LIBRARY, GARDEN] {
         let workspace = Workspace::with_policy(policy_of(&import(spec, &[]))).file("spec", spec);

@@ -27,10 +27,19 @@ Headers = Sequence[tuple[str, str]]
 
 
 class Front:
-    """`gate_of` takes the policy from another example, and `lookups` is where they go."""
+    """`gate_of` takes the policy from another example, and `lookups` is where they go.
+
+    `routes` are added to the policy's own.
+    """
 
     def __init__(
-        self, lab: Lab, name: str, *, gate_of: str | None = None, lookups: str | None = None
+        self,
+        lab: Lab,
+        name: str,
+        *,
+        gate_of: str | None = None,
+        lookups: str | None = None,
+        routes: Sequence[str] = (),
     ) -> None:
         self.name = name
         self.app = Echo(lab)
@@ -38,7 +47,8 @@ class Front:
         (lab.folder / "identity.pem").write_text(keygen(lab, "ES256"))
         policy = _example(gate_of or name).with_name("sidegate.yaml")
         ports = {8080: 0, 9090: 0, 3000: _port(lookups or self.app.url)}
-        self.gate = Gate(lab, _with_ports(policy, ports), {"ALICE_TOKEN": TOKEN})
+        added = "".join(f"  - {route}\n" for route in routes)
+        self.gate = Gate(lab, _with_ports(policy, ports) + added, {"ALICE_TOKEN": TOKEN})
 
         self.port = start_front_proxy(lab, name, self.gate, _port(self.app.url))
 
