@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Span;
-use super::file::{Dialect, PolicyFile};
+use super::file::{Dialect, PolicyFile, flag};
 use super::settings::Files;
 use super::yaml::{Either, Origin};
 use crate::policy::CredentialSource;
@@ -25,6 +25,7 @@ pub struct Outline {
     pub unrestricted_login: Option<Span>,
     /// A query parameter under `from`, if a front proxy forwards requests and cannot remove it.
     pub unremovable_query_source: Option<Span>,
+    pub has_proxy_protocol: bool,
     pub has_store: bool,
     pub authority: Option<AuthorityOutline>,
 }
@@ -55,6 +56,8 @@ impl Outline {
                 .filter(|login| login.require.is_empty())
                 .map(|login| login.issuer.span),
             unremovable_query_source: unremovable_query_source(file),
+            has_proxy_protocol: (file.listen.as_ref())
+                .is_some_and(|listener| flag(&listener.long().proxy_protocol).is_some()),
             has_store: file.store.is_some(),
             authority: file.authority.as_ref().map(|authority| AuthorityOutline {
                 token_prefix: authority.token_prefix().to_owned(),

@@ -13,10 +13,11 @@ pub(super) const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwar
 /// The provenance headers that the gate writes on every request.
 pub(super) static SET_BY_GATE: [HeaderName; 3] = [FORWARDED_FOR, FORWARDED_HOST, FORWARDED_PROTO];
 
-/// The other end of a connection.
+/// The other end of a connection or, under the PROXY protocol, of the connection that it relays.
 pub struct Peer {
-    /// Absent on a Unix socket.
+    /// Absent on a Unix socket, and if a PROXY protocol header gives none.
     pub address: Option<IpAddr>,
+    is_unix: bool,
     pub is_tls: bool,
     pub(super) as_header: Option<HeaderValue>,
 }
@@ -26,9 +27,19 @@ impl Peer {
         let address = address.map(|address| address.to_canonical());
         Self {
             address,
+            is_unix: address.is_none(),
             is_tls,
             as_header: address.and_then(|address| HeaderValue::try_from(address.to_string()).ok()),
         }
+    }
+
+    /// The client that a PROXY protocol header names. It has none of the load balancer's trust.
+    pub fn relayed(address: Option<IpAddr>, is_tls: bool) -> Self {
+        Self { is_unix: false, ..Self::new(address, is_tls) }
+    }
+
+    pub fn is_among(&self, trusted: &TrustedPeers) -> bool {
+        (self.address.is_some() || self.is_unix) && trusted.contains(self.address)
     }
 }
 
@@ -41,7 +52,7 @@ pub struct Origin<'a> {
 
 impl<'a> Origin<'a> {
     pub fn new(peer: &'a Peer, trusted: &TrustedPeers) -> Self {
-        Self { peer, is_trusted: trusted.contains(peer.address) }
+        Self { peer, is_trusted: peer.is_among(trusted) }
     }
 
     /// The nearest address in the chain that is not a trusted proxy. All before it is the client's own claim.

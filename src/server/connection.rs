@@ -1,4 +1,4 @@
-//! One client connection: TLS and the choice of protocol.
+//! One client connection: the PROXY protocol, TLS and the choice of protocol.
 
 use std::io;
 use std::pin::Pin;
@@ -19,6 +19,7 @@ use super::activity::{Activity, ClientSocket};
 use super::driver::ConnectionDriver;
 use super::http2::{self, TimedBody};
 use super::listener::Accepted;
+use super::proxy_protocol::{self, HeaderError};
 use super::slot::Slot;
 use super::worker::Worker;
 use super::{malformed, service};
@@ -65,14 +66,9 @@ pub(super) async fn serve(worker: Rc<Worker>, accepted: Accepted, slot: Slot) {
         }
     };
     if is_http2 {
-        let is_trusted_proxy = worker
-            .pipeline
-            .state()
-            .snapshot
-            .gate
-            .settings
-            .trusted_proxies
-            .contains(connection.peer.address);
+        let is_trusted_proxy = connection
+            .peer
+            .is_among(&worker.pipeline.state().snapshot.gate.settings.trusted_proxies);
         let service =
             service_fn(|request| handle(request).map_ok(|response| response.map(TimedBody)));
         let mut serving =
@@ -110,14 +106,19 @@ async fn open_in_time(
         tokio::time::sleep(std::time::Duration::from_millis(250)).await;
     };
     tokio::select! {
-        opened = open(accepted, tls, limits) => opened.ok(),
+        opened = open(worker, accepted, tls, limits) => opened.ok(),
         () = given_up => None,
     }
 }
 
-async fn open(accepted: Accepted, tls: Option<TlsAcceptor>, limits: &Limits) -> io::Result<Opened> {
+async fn open(
+    worker: &Worker,
+    accepted: Accepted,
+    tls: Option<TlsAcceptor>,
+    limits: &Limits,
+) -> io::Result<Opened> {
     let (mut stream, address) = accepted.attach()?;
-    let peer = Peer::new(address, tls.is_some());
+    let peer = identify_peer(worker, &mut stream, Peer::new(address, tls.is_some())).await?;
     let mut certificate = None;
     if let Some(acceptor) = tls {
         let secured = timeout(limits.header_timeout, acceptor.accept(stream)).await??;
@@ -133,4 +134,28 @@ async fn open(accepted: Accepted, tls: Option<TlsAcceptor>, limits: &Limits) -> 
         read_timeout = limits.header_timeout / HTTP2_PREFACE.len() as u32;
     }
     Ok(Opened { stream, peeked: peeked.into(), peer, certificate })
+}
+
+/// Under the PROXY protocol, the client for which `direct` relays the connection. Otherwise `direct`.
+async fn identify_peer(
+    worker: &Worker,
+    stream: &mut Box<dyn Transport>,
+    direct: Peer,
+) -> io::Result<Peer> {
+    let state = worker.pipeline.state();
+    let settings = &state.snapshot.gate.settings;
+    if !settings.listener.proxy_protocol {
+        return Ok(direct);
+    }
+    let is_trusted = direct.is_among(&settings.trusted_proxies);
+    let timeout = settings.limits.header_timeout;
+    match proxy_protocol::read_client_address(stream, is_trusted, timeout).await {
+        Ok(client) => Ok(Peer::relayed(client, direct.is_tls)),
+        Err(error) => {
+            if error != HeaderError::NothingSent {
+                state.recorder.malformed(direct.address, None, &error.to_string());
+            }
+            Err(io::Error::other(error))
+        }
+    }
 }

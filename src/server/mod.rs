@@ -13,6 +13,7 @@ mod http2;
 mod listener;
 mod loading;
 mod malformed;
+pub mod proxy_protocol;
 mod reload;
 mod response;
 mod service;

@@ -10,6 +10,8 @@ pub struct Listener {
     pub address: Text,
     /// Serve HTTPS.
     pub tls: Option<Spanned<ListenerTls>>,
+    /// Every connection comes from one of `trusted_proxies`, and starts with a PROXY protocol header of version 1 or 2. Default: false.
+    pub proxy_protocol: Option<Spanned<bool>>,
 }
 
 impl From<Text> for Listener {

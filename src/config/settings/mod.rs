@@ -117,7 +117,7 @@ impl Reader<'_, '_> {
         credentials: &[Option<CredentialSettings>],
         store: Option<StoreSettings>,
     ) -> Option<Settings> {
-        let listener = self.listener(file.listen.as_ref());
+        let listener = self.listener(file.listen.as_ref(), &file.trusted_proxies);
         let admin = file.admin.as_ref().and_then(|admin| self.address(&admin.listen));
         let upstreams = self.upstreams(file);
         let response_headers = self.response_headers(&file.response_headers, file);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 
 use super::{MIB, Reader, SecretValue};
-use crate::config::file::{self, Text};
+use crate::config::file::{self, Text, flag};
 use crate::config::yaml::Either;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,6 +62,7 @@ impl TrustedPeers {
 pub struct ListenerSettings {
     pub address: Address,
     pub tls: Option<TlsIdentity>,
+    pub proxy_protocol: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -91,16 +92,32 @@ impl Reader<'_, '_> {
     pub(super) fn listener(
         &mut self,
         written: Option<&Either<Text, file::Listener>>,
+        trusted_proxies: &[Text],
     ) -> Option<ListenerSettings> {
         let Some(written) = written.map(Either::long) else {
-            return Some(ListenerSettings { address: Address::DEFAULT_LISTENER, tls: None });
+            return Some(ListenerSettings {
+                address: Address::DEFAULT_LISTENER,
+                tls: None,
+                proxy_protocol: false,
+            });
         };
         let address = self.address(&written.address);
+        let proxy_protocol = flag(&written.proxy_protocol);
+        if let Some((span, address)) = proxy_protocol.zip(address.as_ref()) {
+            let is_unix = matches!(address, Address::Unix(_));
+            if !trusted_proxies.iter().any(|peer| (peer.as_str() == "unix") == is_unix) {
+                self.diagnostics.absent::<()>(
+                    span,
+                    "only trusted proxies may use the PROXY protocol, and none can connect to this listener",
+                    "list the load balancer in `trusted_proxies`: its addresses, or `unix` for a socket",
+                );
+            }
+        }
         let tls = match &written.tls {
             Some(tls) => Some(self.tls_identity(&tls.cert_file, &tls.key_file)?),
             None => None,
         };
-        Some(ListenerSettings { address: address?, tls })
+        Some(ListenerSettings { address: address?, tls, proxy_protocol: proxy_protocol.is_some() })
     }
 
     pub(super) fn address(&mut self, text: &Text) -> Option<Address> {

@@ -29,6 +29,7 @@ pub const TARGETS: &[Target] = &[
     requests::HOST,
     requests::QUERY,
     requests::FORWARDED_FOR,
+    requests::PROXY_PROTOCOL,
     requests::RETURN_ADDRESS,
     bodies::ARGUMENT_LIST,
     body_scan::BODY_SCAN,

@@ -11,6 +11,7 @@ use crate::authority::session::is_on_this_site;
 use crate::config::TrustedPeers;
 use crate::policy::{HostPattern, Request};
 use crate::proxy::{self, Origin, Peer};
+use crate::server::proxy_protocol::{self, Progress};
 
 pub(super) fn bare_request<'a>(authority: &'a str, query: Option<&'a str>) -> Request<'a> {
     static NO_HEADERS: LazyLock<HeaderMap> = LazyLock::new(HeaderMap::new);
@@ -95,6 +96,36 @@ pub(super) fn key_in_php(key: &str) -> String {
 
 pub(super) fn key_in_rack(key: &str) -> String {
     key.split(['[', ']']).find(|name| !name.is_empty()).unwrap_or("").to_owned()
+}
+
+/// The input is the start of a connection.
+pub const PROXY_PROTOCOL: Target = Target {
+    name: "proxy_protocol",
+    check: a_header_ends_at_the_same_byte_however_it_arrives,
+    accepted: &[
+        b"PROXY TCP4 192.0.2.1 10.0.0.1 1 2\r\nGET",
+        b"PROXY UNKNOWN\r\n",
+        b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0c\xc0\0\x02\x01\x0a\0\0\x01\0\x01\0\x02GET",
+    ],
+    refused: &[b"GET / HTTP/1.1\r\n", b"PROXY TCP6 192.0.2.1 ::1 1 2\r\n", b"PROXY UNKNOWN"],
+    words: "\r \n \r\n PROXY TCP4 TCP6 UNKNOWN ::1 192.0.2.1 65536",
+};
+
+fn a_header_ends_at_the_same_byte_however_it_arrives(input: &[u8]) -> Option<()> {
+    let read = |piece: usize| {
+        let mut length = 1;
+        loop {
+            match proxy_protocol::parse(input.get(..length)?).ok()? {
+                Progress::Done(address) => return Some((length, address)),
+                Progress::Needs(count) => {
+                    assert!(count > 0);
+                    length += count.min(piece);
+                }
+            }
+        }
+    };
+    assert_eq!(read(1), read(usize::MAX));
+    read(1).map(drop)
 }
 
 /// The input is the lines of `X-Forwarded-For`. It counts as accepted if it names the client.

@@ -53,7 +53,7 @@ pub(super) async fn handle(
     let (check, body) = check.into_parts();
     let has_http1_body = check.version < Version::HTTP_2 && !body.is_end_stream();
     let described = match dialect {
-        _ if !settings.trusted_proxies.contains(connection.peer.address) => {
+        _ if !connection.peer.is_among(&settings.trusted_proxies) => {
             Err(Denial::new(Code::Forbidden, "only a trusted proxy may ask for decisions"))
         }
         _ if in_flight.target_had_fragment && dialect == Dialect::EnvoyHttp => Err(has_fragment()),

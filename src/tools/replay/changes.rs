@@ -78,7 +78,9 @@ impl ChangedKeys {
 
 impl<'a> Changes<'a> {
     pub fn new(configs: [&'a Config; 2], [old, new]: &'a [Side<'a>; 2]) -> Self {
-        let keys = ChangedKeys::between(&old.comparable.top_level, &new.comparable.top_level);
+        let mut keys = ChangedKeys::between(&old.comparable.top_level, &new.comparable.top_level);
+        let [had, has] = configs.map(|config| config.outline.has_proxy_protocol);
+        keys.address |= had != has;
         let unchanged = old.policy.authenticators.iter().filter(|before| {
             let now = new.authenticator(&before.name).filter(|now| !keys.affect(now));
             now.is_some_and(|now| derived_settings(old, before) == derived_settings(new, now))

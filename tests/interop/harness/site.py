@@ -4,6 +4,7 @@ import json
 import os
 import ssl
 from collections.abc import Mapping
+from pathlib import Path
 from textwrap import dedent
 from typing import Any
 
@@ -19,6 +20,12 @@ from .tokens import Claims, bearer, claims_of
 ACME_APPS = "/orgs/acme/apps"
 
 
+def make_certificate(lab: Lab) -> Path:
+    """Writes a self-signed `tls.crt` for localhost, and its `tls.key`, in the lab's folder."""
+    lab.run("openssl", _SELF_SIGNED.split())
+    return lab.folder / "tls.crt"
+
+
 class Site:
     """The gate is `localhost` and the provider `127.0.0.1`: two sites, as a browser sees them."""
 
@@ -28,9 +35,8 @@ class Site:
         self._login = json.dumps(login or {})
         port = lab.free_port()
         self.url = f"https://localhost:{port}"
-        self.certificate = lab.folder / "tls.crt"
+        self.certificate = make_certificate(lab)
         self.echo = Echo(lab)
-        lab.run("openssl", _SELF_SIGNED.split())
         self.provider = Provider(lab, f"{self.url}/v1/auth/callback")
         self.run("agents", "init-ca")
         self.gate = Gate(lab, self._policy(port), {"CLIENT_SECRET": self.provider.client_secret})
