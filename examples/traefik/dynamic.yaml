@@ -13,6 +13,7 @@ http:
         customRequestHeaders:          # an empty value removes the header
           X-Forwarded-Method: ""
           X-Forwarded-Uri: ""
+          X-Original-URL: ""           # Azure's Application Gateway adds it, and the gate would refuse it
           X-Request-Id: ""
           Connection: ""               # it could name the gate's headers, to have them dropped
           Upgrade: ""                  # the gate cannot see it, so it cannot refuse an h2c tunnel

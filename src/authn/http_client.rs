@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use http::{StatusCode, header};
+use http::{HeaderValue, StatusCode, header};
 use reqwest::Client;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -14,6 +14,8 @@ use crate::config::tls::root_cause;
 use crate::config::{Diagnostic, HttpSettings, Span};
 
 const MAX_RESPONSE_BYTES: usize = 1024 * 1024;
+/// A discovery document chooses some of the paths that are logged.
+const MAX_LOGGED_PATH_CHARS: usize = 256;
 
 pub(super) struct HttpClient(Client);
 
@@ -61,8 +63,9 @@ impl HttpClient {
         &self,
         url: &Url,
         issuers: &[String],
+        authorization: Option<HeaderValue>,
     ) -> Result<T, DiscoveryError> {
-        let document: Value = serde_json::from_slice(&self.get(url.clone()).await?)
+        let document: Value = serde_json::from_slice(&self.get(url.clone(), authorization).await?)
             .map_err(|_| DiscoveryError::NotJson)?;
         let issuer = document.get("issuer").and_then(Value::as_str);
         let issuer = issuer.ok_or(DiscoveryError::NoIssuer)?;
@@ -73,11 +76,15 @@ impl HttpClient {
         T::deserialize(document).map_err(|_| DiscoveryError::NoEndpoint)
     }
 
-    pub async fn get(&self, url: Url) -> Result<Vec<u8>, HttpError> {
-        let response = send(
-            self.0.get(url).header(header::ACCEPT, "application/json, application/jwk-set+json"),
-        )
-        .await?;
+    pub async fn get(
+        &self,
+        url: Url,
+        authorization: Option<HeaderValue>,
+    ) -> Result<Vec<u8>, HttpError> {
+        const ACCEPTED: &str = "application/json, application/jwk-set+json, */*;q=0.1";
+        let headers = authorization.map(|value| (header::AUTHORIZATION, value)).into_iter();
+        let request = self.0.get(url).headers(headers.collect());
+        let response = send(request.header(header::ACCEPT, ACCEPTED)).await?;
         match response.status {
             status if status.is_redirection() => Err(HttpError::Redirect(status)),
             status if !status.is_success() => Err(HttpError::Status(status)),
@@ -106,7 +113,8 @@ impl HttpClient {
 
 /// The URL without its user, password and query, which could hold a secret.
 pub(super) fn loggable(url: &Url) -> String {
-    format!("{}{}", url.origin().ascii_serialization(), url.path())
+    let path = url.path().replace("%7B", "{").replace("%7D", "}");
+    format!("{}{path:.MAX_LOGGED_PATH_CHARS$}", url.origin().ascii_serialization())
 }
 
 /// RFC 6749, section 2.3.1: both parts are form-encoded first.

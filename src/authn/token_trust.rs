@@ -1,10 +1,8 @@
 //! Whose tokens an authenticator trusts, so that a lease ends when its starter's issuer is replaced.
 
-use serde_json::Value;
-
-use super::jwt::check_audience;
+use super::jwt::{check_audience, check_signer};
 use crate::config::{Binding, CredentialSettings, KeySettings};
-use crate::policy::{AuthenticatorId, Denial};
+use crate::policy::{AuthenticatorId, Denial, Issuers};
 use crate::store::{Digest, TokenSource};
 
 pub(super) struct TokenTrust {
@@ -12,7 +10,8 @@ pub(super) struct TokenTrust {
     /// A digest of the shared secret, endpoint or project that vouches for tokens. It is `None` for
     /// public keys with a listed issuer, since those are replaced as a matter of routine.
     pub provider: Option<String>,
-    issuers: Option<Vec<String>>,
+    issuers: Option<Issuers>,
+    signers: Option<Vec<String>>,
     audiences: Option<Vec<String>>,
     takes_jwts: bool,
     requires_binding: bool,
@@ -28,12 +27,17 @@ impl TokenTrust {
                 id,
                 provider: match &jwt.keys {
                     KeySettings::Secret(secret) => digest(secret.expose()),
-                    KeySettings::Remote(keys) if jwt.issuers.is_none() => {
+                    KeySettings::Remote(keys) | KeySettings::ById(keys)
+                        if jwt.issuers.is_none() =>
+                    {
                         digest(keys.location.url().as_str())
                     }
-                    KeySettings::Remote(_) | KeySettings::File(_) => None,
+                    // Any other token's payload could have a claim `signer` of its own.
+                    _ if jwt.signers.is_some() => digest("signer"),
+                    KeySettings::Remote(_) | KeySettings::ById(_) | KeySettings::File(_) => None,
                 },
                 issuers: jwt.issuers.clone(),
+                signers: jwt.signers.clone(),
                 audiences: jwt.audiences.clone(),
                 takes_jwts: true,
                 requires_binding: matches!(jwt.binding, Some(Binding::Required)),
@@ -42,6 +46,7 @@ impl TokenTrust {
                 id,
                 provider: digest(&descope.project_id),
                 issuers: None,
+                signers: None,
                 audiences: None,
                 takes_jwts: descope.accepts_sessions,
                 requires_binding: false,
@@ -50,6 +55,7 @@ impl TokenTrust {
                 id,
                 provider: digest(settings.provider.url.as_str()),
                 issuers: None,
+                signers: None,
                 audiences: settings.audiences.clone(),
                 takes_jwts: false,
                 requires_binding: false,
@@ -61,9 +67,8 @@ impl TokenTrust {
     }
 
     pub fn check(&self, token: &TokenSource) -> Result<(), Denial> {
-        let issuer = token.claims.get("iss").and_then(Value::as_str);
-        let is_listed = |all: &Vec<String>| all.iter().any(|one| Some(one.as_str()) == issuer);
-        if token.provider != self.provider || !self.issuers.as_ref().is_none_or(is_listed) {
+        let is_listed = self.issuers.as_ref().is_none_or(|all| all.accepts(&token.claims));
+        if token.provider != self.provider || !is_listed {
             return Err(Denial::bad_credential("the authenticator trusts another issuer now"));
         }
         if token.is_jwt && !self.takes_jwts {
@@ -72,6 +77,7 @@ impl TokenTrust {
         if self.requires_binding && !token.claims.contains_key("cnf") {
             return Err(Denial::bad_credential("the token was not bound to a certificate"));
         }
+        check_signer(self.signers.as_deref(), &token.claims)?;
         check_audience(self.audiences.as_deref(), &token.claims)
     }
 }

@@ -1,10 +1,12 @@
 //! From a YAML file to checked types, with a span for every error.
 
+mod algorithm;
 mod collector;
 mod comparable;
 mod compile;
 mod diagnostic;
 mod file;
+mod key_material;
 mod masking;
 mod outline;
 mod settings;
@@ -17,6 +19,7 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use algorithm::JwsAlgorithm;
 pub use comparable::{
     Area, ComparableAuthenticator, ComparableFile, Difference, Edit, FROM_VARIABLE, Keys,
 };
@@ -25,6 +28,7 @@ pub use file::{
     AuditedUses, Binding, CertificateName, Dialect, Endpoint, ErrorFormat, LeaseAction,
     LoggedRequests, Preflight, RateKey, SECTIONS_WITH_SECRETS, SigningAlgorithm,
 };
+pub use key_material::KeyForm;
 pub use masking::{SECRET_KEYS, SECRET_MAPS};
 pub use outline::{AuthorityOutline, Outline};
 pub use settings::*;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Span;
-use super::file::{Dialect, PolicyFile, flag};
+use super::file::{Authenticator, Dialect, Kind, PolicyFile, flag};
 use super::settings::Files;
 use super::yaml::{Either, Origin};
 use crate::policy::CredentialSource;
@@ -26,6 +26,8 @@ pub struct Outline {
     /// A query parameter under `from`, if a front proxy forwards requests and cannot remove it.
     pub unremovable_query_source: Option<Span>,
     pub has_proxy_protocol: bool,
+    /// The `issuer` values of each authenticator, in the policy's order. Only a `jwt` has any.
+    pub jwt_issuers: Vec<Vec<(String, Span)>>,
     pub has_store: bool,
     pub authority: Option<AuthorityOutline>,
 }
@@ -58,6 +60,7 @@ impl Outline {
             unremovable_query_source: unremovable_query_source(file),
             has_proxy_protocol: (file.listen.as_ref())
                 .is_some_and(|listener| flag(&listener.long().proxy_protocol).is_some()),
+            jwt_issuers: file.authenticators.values().map(jwt_issuers).collect(),
             has_store: file.store.is_some(),
             authority: file.authority.as_ref().map(|authority| AuthorityOutline {
                 token_prefix: authority.token_prefix().to_owned(),
@@ -79,4 +82,11 @@ fn unremovable_query_source(file: &PolicyFile) -> Option<Span> {
     let mut sources = lists.flat_map(|names| names.iter());
     let in_query = sources.find(|name| matches!(name.parse(), Ok(CredentialSource::Query(_))))?;
     (dialect != Dialect::EnvoyGrpc).then_some(in_query.span)
+}
+
+fn jwt_issuers(written: &Authenticator) -> Vec<(String, Span)> {
+    let Some(Kind::Jwt(jwt)) = written.kind() else {
+        return Vec::new();
+    };
+    jwt.issuer.iter().flat_map(|names| names.iter()).map(|it| (it.value.clone(), it.span)).collect()
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::claim_path::texts;
 use super::{ClaimMapping, Claims, Line, RoleSet, Roles, TopLevel};
 
 /// The kind of credential that an authenticator accepts. Match it without a `_` arm, so that the
@@ -101,13 +100,13 @@ impl Authenticator {
         let mapping = &self.mapping;
         mapping.role_map.is_none()
             && mapping.allowed_roles == RoleSet::ALL
-            && mapping.allowed_tenants.is_none()
+            && !mapping.is_confined_to_tenants()
             && mapping.top_level == TopLevel::Global
     }
 
     /// The global roles in `claims` that the policy does not define. They play no part in a decision.
     pub fn undefined_roles(&self, roles: &Roles, claims: &Claims) -> BTreeSet<String> {
-        let names = self.mapping.roles.select(claims).flat_map(texts);
+        let names = self.mapping.roles.select(claims).flat_map(|it| self.mapping.role_names(it));
         names
             .filter(|name| !name.is_empty() && roles.named(name).is_none())
             .map(Into::into)

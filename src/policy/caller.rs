@@ -1,6 +1,6 @@
 //! An authenticated caller.
 
-use super::{AuthenticatorId, Claims, Grant, RoleSet, Timestamp};
+use super::{AuthenticatorId, Claims, Code, Denial, Grant, RoleSet, Timestamp};
 
 /// An authenticated caller, in the same form for every kind of credential.
 #[derive(Clone, Debug)]
@@ -20,6 +20,8 @@ pub struct Caller {
     pub limit: Option<Vec<Grant>>,
     /// Present on a lease: the path parameters that it is bound to.
     pub binding: Option<Vec<(String, String)>>,
+    /// The claim of roles or tenants that the issuer left out of the token because it was too long.
+    pub overage: Option<Box<str>>,
     pub claims: Claims,
     pub expires_at: Timestamp,
 }
@@ -55,8 +57,23 @@ impl Caller {
             has_scope_claim: false,
             limit: None,
             binding: None,
+            overage: None,
             claims: Claims::new(),
             expires_at: Timestamp::NEVER,
+        }
+    }
+
+    /// Adds the overage to the reason of a denial that the missing claim may have caused.
+    pub(super) fn mention_overage(&self, denial: Denial) -> Denial {
+        match (&self.overage, denial.code) {
+            (Some(claim), Code::Forbidden | Code::OrgAccessDenied) => {
+                let reason = format!(
+                    "{}; the issuer left `{claim}` out of the token (an overage), so it gives no role and `default_role` does not apply",
+                    denial.reason()
+                );
+                denial.because(reason)
+            }
+            _ => denial,
         }
     }
 

@@ -25,6 +25,17 @@ impl ClaimPath {
         Self { text: text.to_owned(), steps }
     }
 
+    /// Whether the issuer says that it left this claim out of the token: as a distributed claim
+    /// (OpenID Connect Core, section 5.6.2), or with Entra's `hasgroups`.
+    pub(super) fn is_left_out_of(&self, claims: &Claims) -> bool {
+        let mut names = [&self.text].into_iter().chain(self.steps.first());
+        names.any(|name| {
+            claims.get("_claim_names").is_some_and(|all| all.get(name).is_some())
+                || (name == "groups"
+                    && claims.get("hasgroups").is_some_and(|it| it == true || it == "true"))
+        })
+    }
+
     pub fn find<'a>(&self, claims: &'a Claims) -> Option<&'a Value> {
         if !self.text.starts_with('/')
             && let Some(literal) = claims.get(&self.text)

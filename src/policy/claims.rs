@@ -1,11 +1,13 @@
 //! From a verified credential's claims to a [`Caller`].
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use serde_json::Value;
 
 use super::claim_path::{one_or_many, texts};
+use super::issuers::directory_of;
 use super::tenant::is_tenant_id;
 use super::{
     Authenticator, Caller, ClaimPath, Claims, Denial, Entitlements, Grant, RoleSet, Roles,
@@ -49,6 +51,11 @@ impl ClaimSelector {
         Self::First(names.iter().map(|name| ClaimPath::new(name)).collect())
     }
 
+    fn paths(&self) -> &[ClaimPath] {
+        let (Self::First(paths) | Self::All(paths)) = self;
+        paths
+    }
+
     pub(super) fn select<'a>(&'a self, claims: &'a Claims) -> impl Iterator<Item = &'a Value> {
         let (paths, most) = match self {
             Self::First(paths) => (paths, 1),
@@ -75,6 +82,11 @@ pub struct ClaimMapping {
     pub tenants: ClaimSelector,
     /// Roles that count only in the tenants that `tenants` names.
     pub tenant_roles: ClaimSelector,
+    /// Where a string of roles is split. The items of a list never are.
+    pub role_separators: Vec<String>,
+    /// Set if any Entra directory can issue the tokens. Each directory's admins assign its roles, so
+    /// a caller is a member of its own directory only, and holds nothing outside it.
+    pub is_multi_tenant: bool,
     pub current_tenant: Option<ClaimPath>,
     pub top_level: TopLevel,
     pub scope: ClaimSelector,
@@ -112,6 +124,8 @@ impl Default for ClaimMapping {
             roles: ClaimSelector::first_of(&["roles", "role"]),
             tenants: ClaimSelector::first_of(&["tenants"]),
             tenant_roles: ClaimSelector::NONE,
+            role_separators: Vec::new(),
+            is_multi_tenant: false,
             current_tenant: None,
             top_level: TopLevel::Global,
             scope: ClaimSelector::first_of(&["scope", "scp"]),
@@ -131,6 +145,24 @@ impl Default for ClaimMapping {
             has_reserved_subjects: false,
             is_tenant_bound: false,
         }
+    }
+}
+
+impl ClaimMapping {
+    /// Whether its callers hold their roles in their tenants only, and never globally.
+    pub fn is_confined_to_tenants(&self) -> bool {
+        self.allowed_tenants.is_some() || self.is_multi_tenant
+    }
+
+    /// The provider's names for roles in one claim's value.
+    pub(super) fn role_names<'a>(&self, value: &'a Value) -> Vec<Cow<'a, str>> {
+        let Some(text) = value.as_str().filter(|_| !self.role_separators.is_empty()) else {
+            return texts(value).collect();
+        };
+        let names = self.role_separators.iter().fold(vec![text], |parts, separator| {
+            parts.into_iter().flat_map(|part| part.split(separator.as_str())).collect()
+        });
+        names.into_iter().map(str::trim).filter(|name| !name.is_empty()).map(Cow::from).collect()
     }
 }
 
@@ -159,6 +191,7 @@ impl Authenticator {
             has_scope_claim,
             limit: reader.find(self.mapping.limit.as_ref()).map(grants),
             binding: reader.binding().map_err(refuse)?,
+            overage: reader.overage().map(|claim| claim.to_string().into()),
             expires_at: expiry(&claims),
             claims,
         })
@@ -208,7 +241,13 @@ impl<'a> Reader<'a> {
             global.grants = self.direct_grants(permissions);
         }
         let mut global = self.place_top_level(global, &mut tenants);
-        self.add_default_roles(&mut global, &mut tenants);
+        if self.mapping.is_multi_tenant {
+            tenants.retain(|id, _| Some(id.as_str()) == directory_of(self.claims));
+        }
+        // The groups that were left out might have given a role that allows less than the default.
+        if self.overage().is_none() {
+            self.add_default_roles(&mut global, &mut tenants);
+        }
         let (named, current_name) = self.named_tenants(&mut tenants);
         if !self.mapping.tenant_map.is_empty() {
             tenants = tenants
@@ -218,12 +257,19 @@ impl<'a> Reader<'a> {
         }
         tenants.extend(named);
         tenants.retain(|id, _| self.may_assert_tenant(id));
-        if self.mapping.allowed_tenants.is_some() {
-            // A global role would apply outside `allowed_tenants`: on routes without a tenant, or as an any-tenant role.
+        if self.mapping.is_confined_to_tenants() {
+            // A global role would apply outside these tenants: on routes without a tenant, or as an any-tenant role.
             let confined = std::mem::take(&mut global);
             tenants.values_mut().for_each(|entitlements| entitlements.add(confined.clone()));
         }
         (global, tenants, current_name.or_else(|| self.current_tenant()))
+    }
+
+    /// The claim of roles or tenants that the issuer left out, as Entra does with over 200 groups.
+    fn overage(&self) -> Option<&'a ClaimPath> {
+        let ClaimMapping { roles, tenant_roles, tenants, .. } = self.mapping;
+        let mut paths = [roles, tenant_roles, tenants].into_iter().flat_map(ClaimSelector::paths);
+        paths.find(|path| path.is_left_out_of(self.claims))
     }
 
     /// Copies of the memberships under their tenants' names, and the name of the current or only
@@ -277,10 +323,10 @@ impl<'a> Reader<'a> {
         let mut tenants = Memberships::new();
         let tenant_roles = self.mapping.tenant_roles.select(self.claims);
         let in_every_tenant: RoleSet = tenant_roles.map(|value| self.role_set(value)).collect();
-        for value in self.mapping.tenants.select(self.claims).flat_map(one_or_many) {
-            if let Some(id) = scalar_text(value) {
-                tenants.entry(id.into_owned()).or_default().roles |= in_every_tenant;
-            }
+        let directory = directory_of(self.claims).filter(|_| self.mapping.is_multi_tenant);
+        let listed = self.mapping.tenants.select(self.claims).flat_map(texts);
+        for id in listed.chain(directory.map(Cow::from)) {
+            tenants.entry(id.into_owned()).or_default().roles |= in_every_tenant;
         }
         for entries in self.mapping.tenants.select(self.claims).filter_map(Value::as_object) {
             for (id, entry) in entries {
@@ -369,7 +415,7 @@ impl<'a> Reader<'a> {
     }
 
     fn role_set(&self, names: &Value) -> RoleSet {
-        texts(names).map(|name| self.role(&name)).collect()
+        self.mapping.role_names(names).iter().map(|name| self.role(name)).collect()
     }
 
     fn role(&self, name: &str) -> RoleSet {
@@ -502,6 +548,14 @@ mod tests {
         assert_eq!(roles_of("allowed_tenants: a", both), "none a=admin");
         let renamed = json!({"tenants": {"T1": "viewer", "acme": "admin"}});
         assert_eq!(roles_of("tenant_map: {T1: acme}", renamed), "none acme=viewer");
+    }
+
+    #[test]
+    fn the_default_role_is_withheld_only_if_a_claim_of_roles_was_left_out() {
+        let left_out = |name: &str| json!({"_claim_names": {name: "src1"}});
+        assert_eq!(roles_of("default_role: viewer", left_out("roles")), "none");
+        assert_eq!(roles_of("default_role: viewer", left_out("address")), "viewer");
+        assert_eq!(roles_of("default_role: viewer", json!({"hasgroups": true})), "viewer");
     }
 
     #[test]

@@ -132,7 +132,10 @@ pub fn decide<'a>(
     };
     match outcome {
         Ok((route, principal)) => Decision::Allow(Permit { route, principal }),
-        Err(EvalStop::Deny(denial)) => Decision::Deny(denial),
+        Err(EvalStop::Deny(denial)) => Decision::Deny(match caller {
+            Some(caller) => caller.mention_overage(denial),
+            None => denial,
+        }),
         Err(EvalStop::NeedsBody(rule)) => Decision::NeedsBody(rule),
         Err(EvalStop::NeedsResource { route, rule, principal }) => {
             match rule.target.fill(routed.path.segments(), principal.tenant.as_deref()) {

@@ -58,6 +58,7 @@ impl ProviderRights {
             }
         }
         person.tenants.sort_by(|(one, _), (other, _)| one.cmp(other));
+        person.overage = given.overage;
         person.current_tenant = given.current_tenant;
         Ok(gives_any)
     }

@@ -130,6 +130,26 @@ def test_overrides_and_each_dialects_headers_neither_steer_nor_arrive(front: Fro
     assert {request.method for request in front.app.received} == {"GET"}
 
 
+def test_azures_gateway_in_front_changes_no_decision(front: Front) -> None:
+    def through_azure(original_url: str) -> list[tuple[str, str]]:
+        return [
+            ("X-Original-URL", original_url),
+            ("X-Original-Host", "orders.example.com"),
+            ("X-Forwarded-For", "192.0.2.66:51234"),
+            ("X-Forwarded-Port", "443"),
+            ("X-Forwarded-Proto", "https"),
+            ("X-AppGW-Trace-Id", "ac882cd65a2712a0fe1289ec2bb6aee7"),
+        ]
+
+    for original_url in ("/orgs/acme/orders", "/status", "http://localhost/status"):
+        added = through_azure(original_url)
+        assert front.send(ORDERS, [*ALICE, *added]).status_code == 200
+        assert front.send(ORDERS, added).status_code == 401
+        assert front.send(OTHERS_ORDERS, [*ALICE, *added]).status_code == 403
+    assert [request.target for request in front.app.received] == ["/orgs/acme/orders"] * 3
+    assert values_in_any_spelling(front, "X-Original-URL") == []
+
+
 def test_a_clients_forwarded_host_reaches_neither_the_decision_nor_the_app(front: Front) -> None:
     forged = ("X-Forwarded-Host", "other.example")
     assert front.gate.log_of(front.send(ORDERS, [forged]))["host"].startswith("127.0.0.1")

@@ -1,16 +1,14 @@
-//! A JWK set (RFC 7517, section 5), and the choice of a key for a token.
+//! A set of keys, and the choice of a key for a token.
 
 use std::sync::Arc;
 
-use serde::Deserialize;
-use serde_json::Value;
-
+use super::document::{self, KeySetError};
 use super::key::VerifyingKey;
+use super::material::KeyMaterial;
+use super::uptime::Uptime;
 use crate::authn::jwt::Token;
-use crate::config::{Diagnostic, SecretValue};
-use crate::policy::Denial;
+use crate::config::{Diagnostic, JwsAlgorithm, SecretValue};
 
-const MAX_KEYS: usize = 256;
 /// Bounds what a token without a `kid` can cost.
 const MAX_KEYS_TRIED: usize = 4;
 
@@ -21,14 +19,6 @@ pub(in crate::authn) struct KeySet {
     pub(super) skipped: Vec<String>,
 }
 
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum KeySetError {
-    #[error("this is not a JSON key set (line {line}, column {column})")]
-    Malformed { line: usize, column: usize },
-    #[error("the key set has more than {MAX_KEYS} keys")]
-    TooManyKeys,
-}
-
 /// Why no key of a set verifies a token.
 #[derive(Debug, PartialEq, Eq)]
 pub(in crate::authn) enum KeyMiss {
@@ -36,18 +26,25 @@ pub(in crate::authn) enum KeyMiss {
     Unknown(String),
     /// The token names a key of this set, and that key does not verify it.
     Refused(String),
+    /// The keys that would decide cannot be fetched.
+    Unavailable(String),
 }
 
 impl KeyMiss {
-    pub fn into_denial(self) -> Denial {
-        let (Self::Unknown(reason) | Self::Refused(reason)) = self;
-        Denial::bad_credential(reason)
+    /// No fetched key can verify an HMAC, so such a token must not cause a fetch or wait for one.
+    pub(super) fn refuse_shared_secret(token: &Token<'_>) -> Result<(), Self> {
+        match token.algorithm.min_secret_bytes() {
+            Some(_) => Err(Self::Unknown(
+                "the token is signed with a shared secret, and the issuer's keys are public".into(),
+            )),
+            None => Ok(()),
+        }
     }
 }
 
 impl KeySet {
     pub fn from_secret(secret: &SecretValue) -> Result<Self, Diagnostic> {
-        let key = VerifyingKey::from_secret(secret.expose().as_bytes());
+        let key = KeyMaterial::secret(secret.expose().as_bytes());
         let key = key.ok_or_else(|| {
             Diagnostic::error(
                 secret.span,
@@ -55,50 +52,57 @@ impl KeySet {
                 "`sidegate keygen --algorithm HS256` makes one",
             )
         })?;
-        Ok(Self { keys: vec![Arc::new(key)], skipped: Vec::new() })
+        Ok(Self { keys: vec![Arc::new(VerifyingKey::new(None, None, key))], skipped: Vec::new() })
     }
 
     pub fn from_file(file: &SecretValue) -> Result<Self, Diagnostic> {
-        const HELP: &str =
-            r#"it should read {"keys": [...]}, with RSA, P-256, P-384 or Ed25519 public keys"#;
+        const HELP: &str = r#"it should hold {"keys": [...]} or PEM, with RSA, P-256, P-384, P-521 or Ed25519 public keys"#;
         let set = Self::parse(file.expose().as_bytes())
             .map_err(|error| Diagnostic::error(file.span, error, HELP))?;
         if set.keys.is_empty() {
-            let reasons: String =
-                set.skipped.iter().take(5).map(|reason| format!("; {reason}")).collect();
+            let message = format!("this file holds no usable key{}", set.reasons());
+            return Err(Diagnostic::error(file.span, message, HELP));
+        }
+        let unnamed = |algorithm| {
+            set.keys.iter().filter(move |key| key.id().is_none() && key.takes(algorithm))
+        };
+        if document::is_pem(file.expose())
+            && JwsAlgorithm::all().any(|algorithm| unnamed(algorithm).count() > MAX_KEYS_TRIED)
+        {
             return Err(Diagnostic::error(
                 file.span,
-                format!("this file holds no usable key{reasons}"),
-                HELP,
+                format!("keys in PEM have no id, and only {MAX_KEYS_TRIED} of one type are tried"),
+                r#"give each its `kid`: {"KID": "-----BEGIN ..."}"#,
             ));
         }
         Ok(set)
     }
 
     /// Skips unusable entries, as RFC 7517 asks in section 5.
-    pub(super) fn parse(json: &[u8]) -> Result<Self, KeySetError> {
-        #[derive(Deserialize)]
-        struct Document {
-            keys: Vec<Value>,
-        }
-        let document: Document =
-            serde_json::from_slice(json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json))
-                .map_err(|error| KeySetError::Malformed {
-                    line: error.line(),
-                    column: error.column(),
-                })?;
-        if document.keys.len() > MAX_KEYS {
-            return Err(KeySetError::TooManyKeys);
-        }
+    pub(super) fn parse(text: &[u8]) -> Result<Self, KeySetError> {
         let mut set = Self::default();
-        for (index, entry) in document.keys.iter().enumerate() {
-            match VerifyingKey::from_jwk(entry) {
+        for (index, entry) in document::entries(text)?.into_iter().enumerate() {
+            match entry {
                 Ok(key) if set.keys.iter().any(|earlier| earlier.is_same_as(&key)) => {}
                 Ok(key) => set.keys.push(Arc::new(key)),
                 Err(reason) => set.skipped.push(format!("key {} {reason}", index + 1)),
             }
         }
         Ok(set)
+    }
+
+    /// Why the first few entries were skipped, as the end of a message.
+    pub(super) fn reasons(&self) -> String {
+        self.skipped.iter().take(5).map(|reason| format!("; {reason}")).collect()
+    }
+
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        self.keys.len() == other.keys.len()
+            && self.keys.iter().zip(&other.keys).all(|(own, other)| own.is_same_as(other))
+    }
+
+    pub(super) fn set_usable_until(&self, expiry: Uptime) {
+        self.keys.iter().for_each(|key| key.set_usable_until(expiry));
     }
 
     /// The same keys, which can then expire or be withdrawn without affecting this set.
@@ -125,8 +129,10 @@ impl KeySet {
         }
         let reason = match &token.key_id {
             _ if any_fits => "the signature is wrong".to_owned(),
-            Some(id) if !knows_id => format!("no {:?} key has the id {id:?}", token.algorithm),
-            _ => format!("the token's algorithm, {:?}, does not fit the key", token.algorithm),
+            Some(id) if !knows_id && self.keys.iter().all(|key| key.id().is_some()) => {
+                format!("no {} key has the id {id:?}", token.algorithm)
+            }
+            _ => format!("the token's algorithm, {}, does not fit the key", token.algorithm),
         };
         Err(if knows_id { KeyMiss::Refused(reason) } else { KeyMiss::Unknown(reason) })
     }

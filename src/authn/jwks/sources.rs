@@ -6,7 +6,8 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::fetch::FetchError;
+use super::by_id::KeysById;
+use super::fetch::{FetchCause, FetchError};
 use super::remote::RemoteKeys;
 use crate::config::{Diagnostic, FetchSettings, Span};
 
@@ -14,11 +15,8 @@ use crate::config::{Diagnostic, FetchSettings, Span};
 const LONGEST_PREFETCH: Duration = Duration::from_secs(60);
 
 #[derive(Debug, thiserror::Error)]
-#[error("keys cannot be fetched from {url}: {cause}")]
-pub struct UnreachableKeySource {
-    url: String,
-    cause: FetchError,
-}
+#[error("keys cannot be fetched from {0}")]
+pub struct UnreachableKeySource(FetchError);
 
 #[derive(Default)]
 pub(in crate::authn) struct KeySources {
@@ -28,12 +26,36 @@ pub(in crate::authn) struct KeySources {
     new: Vec<Arc<RemoteKeys>>,
     /// The previous policy's, until [`Self::finish`].
     previous: Vec<Arc<RemoteKeys>>,
+    /// The sources that have nothing to fetch until a token names a key, and the previous policy's.
+    by_id: Vec<Arc<KeysById>>,
+    previous_by_id: Vec<Arc<KeysById>>,
 }
 
 impl KeySources {
     pub fn after(previous: Option<&Self>) -> Self {
-        let previous = previous.map(|sources| sources.used.clone()).unwrap_or_default();
-        Self { previous, ..Self::default() }
+        previous.map_or_else(Self::default, |old| Self {
+            previous: old.used.clone(),
+            previous_by_id: old.by_id.clone(),
+            ..Self::default()
+        })
+    }
+
+    /// The keys at a URL template. Equal settings share them, also across a reload.
+    pub fn get_by_id(
+        &mut self,
+        settings: &FetchSettings,
+        span: Span,
+    ) -> Result<Arc<KeysById>, Diagnostic> {
+        let is_equal = |keys: &&Arc<KeysById>| keys.settings() == settings;
+        if let Some(shared) = self.by_id.iter().find(is_equal) {
+            return Ok(Arc::clone(shared));
+        }
+        let keys = match self.previous_by_id.iter().find(is_equal) {
+            Some(unchanged) => Arc::clone(unchanged),
+            None => Arc::new(KeysById::new(settings, span)?),
+        };
+        self.by_id.push(Arc::clone(&keys));
+        Ok(keys)
     }
 
     /// The key set for `settings`. Equal settings share one, also across a reload. If only a timing
@@ -68,15 +90,17 @@ impl KeySources {
 
     /// Lets go of the previous policy's key sets, so that the unused ones stop refreshing with it.
     pub fn finish(self) -> Self {
-        Self { previous: Vec::new(), ..self }
+        Self { previous: Vec::new(), previous_by_id: Vec::new(), ..self }
     }
 
     /// Fetches each new key set once, all at the same time.
     pub async fn prefetch_new(&self) -> Result<(), UnreachableKeySource> {
         let fetches = self.new.iter().cloned().enumerate().map(|(position, keys)| async move {
             let fetched = timeout(LONGEST_PREFETCH, keys.prefetch()).await;
-            let cause = fetched.unwrap_or(Err(FetchError::Timeout(LONGEST_PREFETCH))).err()?;
-            Some((position, UnreachableKeySource { url: keys.source(), cause }))
+            let too_slow = FetchCause::Timeout(LONGEST_PREFETCH);
+            let fetched = fetched
+                .unwrap_or_else(|_| Err(FetchError::new(keys.settings().location.url(), too_slow)));
+            Some((position, UnreachableKeySource(fetched.err()?)))
         });
         let failures = fetches.collect::<JoinSet<_>>().join_all().await.into_iter().flatten();
         // Always the first in the policy, so that a retry repeats the error and is not logged again.
@@ -85,9 +109,11 @@ impl KeySources {
 
     pub fn start(&self) {
         self.used.iter().for_each(|keys| keys.start());
+        self.by_id.iter().for_each(|keys| keys.start());
     }
 
     pub fn count_failing(&self) -> usize {
         self.used.iter().filter(|keys| keys.is_failing()).count()
+            + self.by_id.iter().filter(|keys| keys.is_failing()).count()
     }
 }

@@ -8,18 +8,20 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use jsonwebtoken::Algorithm;
 use serde_json::Value;
 
+use crate::config::JwsAlgorithm;
 use crate::policy::{Claims, Denial, Timestamp};
 
 /// A parsed token. Nothing in it has been verified.
 pub struct Token<'a> {
-    pub algorithm: Algorithm,
+    pub algorithm: JwsAlgorithm,
     pub key_id: Option<String>,
     /// The encoded header and payload, which the signature covers.
     pub signed_part: &'a str,
+    /// Without its padding.
     pub signature: &'a str,
+    header: Claims,
     pub claims: Claims,
 }
 
@@ -30,7 +32,7 @@ pub enum TokenError {
     Malformed,
     #[error("the token's algorithm is not supported")]
     UnsupportedAlgorithm,
-    #[error("the token brings or points to its own key")]
+    #[error("the token brings its own key")]
     OwnKey,
     #[error("the token has a critical extension that the gate does not know")]
     CriticalExtension,
@@ -63,9 +65,10 @@ impl<'a> Token<'a> {
         let (signed_part, signature) = text.rsplit_once('.').ok_or(TokenError::Malformed)?;
         let (header, payload) = signed_part.split_once('.').ok_or(TokenError::Malformed)?;
         let mut header = decode_object(header).ok_or(TokenError::Malformed)?;
-        let algorithm = header.get("alg").and_then(Value::as_str).and_then(algorithm_named);
+        let algorithm = header.get("alg").and_then(Value::as_str).and_then(JwsAlgorithm::named);
         let algorithm = algorithm.ok_or(TokenError::UnsupportedAlgorithm)?;
-        if ["jku", "jwk", "x5u"].iter().any(|name| header.contains_key(*name)) {
+        // `jku` and `x5u` are never read, so the configured keys decide. UAA puts `jku` in every token.
+        if header.contains_key("jwk") {
             return Err(TokenError::OwnKey);
         }
         if header.contains_key("crit") {
@@ -84,7 +87,31 @@ impl<'a> Token<'a> {
             Some(_) => return Err(TokenError::KeyIdNotText),
         };
         let claims = decode_object(payload).ok_or(TokenError::Malformed)?;
-        Ok(Self { algorithm, key_id, signed_part, signature, claims })
+        let signature = unpadded(signature).ok_or(TokenError::Malformed)?;
+        Ok(Self { algorithm, key_id, signed_part, signature, header, claims })
+    }
+
+    /// The ARN of the AWS load balancer that the header says has signed the token.
+    pub(super) fn signer(&self) -> Option<&Value> {
+        self.header.get("signer")
+    }
+
+    /// The token as an AWS load balancer means it. The load balancer writes the header, and copies
+    /// the payload from the provider's userinfo. So the header's values replace the payload's, and
+    /// its `client` is the audience.
+    pub(super) fn with_claims_of_header(&self) -> Self {
+        let mut claims = self.claims.clone();
+        for (claim, member) in [
+            ("iss", "iss"),
+            ("aud", "client"),
+            ("exp", "exp"),
+            ("client", "client"),
+            ("signer", "signer"),
+        ] {
+            claims.remove(claim);
+            claims.extend(self.header.get(member).map(|value| (claim.to_owned(), value.clone())));
+        }
+        Self { key_id: self.key_id.clone(), header: self.header.clone(), claims, ..*self }
     }
 
     /// A claim's value as a denial's reason shows it.
@@ -93,13 +120,16 @@ impl<'a> Token<'a> {
     }
 }
 
-/// RFC 9864 names EdDSA after its curve.
-pub(super) fn algorithm_named(name: &str) -> Option<Algorithm> {
-    if name == "Ed25519" { Some(Algorithm::EdDSA) } else { name.parse().ok() }
+/// RFC 7515 forbids padding, but AWS load balancers add it. Only the right amount is accepted.
+/// A token thus has several spellings, as every ECDSA signature does, so nothing may identify it
+/// by its text. Revocations go by its claims.
+fn unpadded(part: &str) -> Option<&str> {
+    let bare = part.trim_end_matches('=');
+    [bare.len(), bare.len().next_multiple_of(4)].contains(&part.len()).then_some(bare)
 }
 
 fn decode_object(part: &str) -> Option<Claims> {
-    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(part).ok()?).ok()
+    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(unpadded(part)?).ok()?).ok()
 }
 
 /// Logout tokens, DPoP proofs and security events come from the same issuers, under types like `logout+jwt`.
@@ -122,6 +152,20 @@ pub(super) fn check_audience(accepted: Option<&[String]>, claims: &Claims) -> Re
             "audience: expected one of {accepted:?}, found {}",
             describe_claim(claims, "aud")
         ))),
+    }
+}
+
+/// Checks that a token is from one of the AWS load balancers in `accepted`, if there is such a list.
+pub(super) fn check_signer(accepted: Option<&[String]>, claims: &Claims) -> Result<(), Denial> {
+    let signer = claims.get("signer").and_then(Value::as_str);
+    match accepted {
+        Some(accepted) if !accepted.iter().any(|one| Some(one.as_str()) == signer) => {
+            Err(Denial::bad_credential(format!(
+                "signer: expected one of {accepted:?}, found {}",
+                describe_claim(claims, "signer")
+            )))
+        }
+        Some(_) | None => Ok(()),
     }
 }
 

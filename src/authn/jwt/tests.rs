@@ -1,6 +1,6 @@
 //! Compares the parser and the claim checks with `jsonwebtoken`.
 
-use jsonwebtoken::{DecodingKey, EncodingKey, Validation};
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Validation};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::TestRunner;
@@ -47,7 +47,7 @@ fn a_header_is_read_as_the_library_reads_it() {
         (
             "alg",
             0.1,
-            json!(["HS256", "RS256", "PS512", "ES384", "EdDSA", "none", "ES512", "rs256", 1]),
+            json!(["HS256", "RS256", "PS512", "ES384", "EdDSA", "none", "ES256K", "rs256", 1]),
         ),
         ("kid", 0.3, json!(["k", "", "é\"", null, 1, ["k"]])),
         ("typ", 0.3, json!(["JWT", "at+jwt", "application/AT+JWT", "logout+jwt", null])),
@@ -62,12 +62,12 @@ fn a_header_is_read_as_the_library_reads_it() {
         let library =
             jsonwebtoken::dangerous::insecure_decode::<Claims>(&text).ok().filter(|token| {
                 let header = &token.header;
-                (&header.jku, &header.jwk, &header.x5u, &header.crit)
-                    == (&None, &None, &None, &None)
+                (&header.jwk, &header.crit) == (&None, &None)
                     && header.typ.as_deref() != Some("logout+jwt")
             });
-        let own =
-            Token::parse(&text).ok().map(|token| (token.algorithm, token.key_id, token.claims));
+        let own = Token::parse(&text)
+            .ok()
+            .map(|token| (token.algorithm.name().parse().unwrap(), token.key_id, token.claims));
         assert_eq!(own, library.map(|token| (token.header.alg, token.header.kid, token.claims)));
         own.is_some()
     });
@@ -76,7 +76,9 @@ fn a_header_is_read_as_the_library_reads_it() {
 /// If the library learns to read these, it can replace the parser.
 #[test]
 fn the_library_refuses_headers_that_the_gate_accepts() {
-    for header in [json!({"alg": "Ed25519"}), json!({"alg": "RS256", "x5c": "MIIB"})] {
+    for header in
+        [json!({"alg": "Ed25519"}), json!({"alg": "ES512"}), json!({"alg": "RS256", "x5c": "MIIB"})]
+    {
         let text = signed(&header, &json!({}));
         assert!(Token::parse(&text).is_ok());
         assert!(jsonwebtoken::decode_header(&text).is_err());
@@ -124,4 +126,11 @@ fn only_nbf_gets_the_allowance_for_clock_skew() {
     assert!(passes(json!({"exp": 101, "nbf": 130})));
     assert!(!passes(json!({"exp": 100})));
     assert!(!passes(json!({"nbf": 131})));
+}
+
+#[test]
+fn padding_is_absent_or_exact() {
+    let parts = ["abcd", "abc", "abc=", "ab==", "abcd=", "abcd====", "abc==", "ab=", "ab==="];
+    let accepted = parts.into_iter().filter_map(unpadded);
+    assert_eq!(Vec::from_iter(accepted), ["abcd", "abc", "abc", "ab"]);
 }

@@ -5,11 +5,14 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::descope_token;
-use crate::authn::jwks::{KeyMiss, KeySet, KeySources, RemoteKeys, VerifyingKey};
-use crate::authn::jwt::{Token, check_audience, check_period};
+use crate::authn::jwks::{KeyMiss, KeySet, KeySources, KeysById, RemoteKeys, VerifyingKey};
+use crate::authn::jwt::{Token, check_audience, check_period, check_signer};
 use crate::authn::verified::{Accepted, ValiditySource};
 use crate::config::{Binding, Diagnostic, JwtSettings, KeySettings};
-use crate::policy::{AuthenticatorId, AuthenticatorSet, Code, Denial, Policy, Timestamp};
+use crate::policy::{
+    Authenticator, AuthenticatorId, AuthenticatorSet, Code, Denial, Issuers, Policy,
+    TENANT_PLACEHOLDER, Timestamp,
+};
 
 #[derive(Clone)]
 pub(in crate::authn) struct JwtAuthenticator {
@@ -24,6 +27,49 @@ pub(in crate::authn) struct JwtAuthenticator {
 enum Keys {
     Local(KeySet),
     Remote(Arc<RemoteKeys>),
+    ById(Arc<KeysById>),
+}
+
+/// The checks of a token, in their order. A later one that fails says more about what is wrong.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Header,
+    Key,
+    Signature,
+    Audience,
+    Period,
+    Claims,
+    Binding,
+}
+
+/// Why one authenticator refuses a token, and how far the token got.
+struct Refusal {
+    stage: Stage,
+    denial: Denial,
+}
+
+impl Stage {
+    fn refuse(self, denial: Denial) -> Refusal {
+        Refusal { stage: self, denial }
+    }
+}
+
+impl Refusal {
+    /// `auth_unavailable` and `token_expired` tell the client more than `unauthorized` does.
+    fn is_closer_than(&self, earlier: &Self) -> bool {
+        earlier.denial.code == Code::Unauthorized
+            && (self.denial.code != Code::Unauthorized || self.stage > earlier.stage)
+    }
+}
+
+impl From<KeyMiss> for Refusal {
+    fn from(miss: KeyMiss) -> Self {
+        match miss {
+            KeyMiss::Unknown(reason) => Stage::Key.refuse(Denial::bad_credential(reason)),
+            KeyMiss::Unavailable(reason) => Stage::Key.refuse(Denial::auth_unavailable(reason)),
+            KeyMiss::Refused(reason) => Stage::Signature.refuse(Denial::bad_credential(reason)),
+        }
+    }
 }
 
 impl JwtAuthenticator {
@@ -36,6 +82,7 @@ impl JwtAuthenticator {
             KeySettings::Secret(secret) => Keys::Local(KeySet::from_secret(secret)?),
             KeySettings::File(file) => Keys::Local(KeySet::from_file(file)?),
             KeySettings::Remote(fetch) => Keys::Remote(key_sources.get(fetch, settings.span)?),
+            KeySettings::ById(fetch) => Keys::ById(key_sources.get_by_id(fetch, settings.span)?),
         };
         Ok(Self { id, settings: settings.clone(), keys, descope_project: None })
     }
@@ -52,12 +99,12 @@ impl JwtAuthenticator {
     pub fn remote_keys(&self) -> Option<&Arc<RemoteKeys>> {
         match &self.keys {
             Keys::Remote(keys) => Some(keys),
-            Keys::Local(_) => None,
+            Keys::Local(_) | Keys::ById(_) => None,
         }
     }
 
     pub fn issuers(&self) -> &[String] {
-        self.settings.issuers.as_deref().unwrap_or(self.descope_project.as_slice())
+        self.settings.issuers.as_ref().map_or(self.descope_project.as_slice(), Issuers::names)
     }
 
     pub fn takes_issuer(&self, token: &Token<'_>) -> bool {
@@ -65,10 +112,7 @@ impl JwtAuthenticator {
         if let Some(project_id) = &self.descope_project {
             return issuer.is_some_and(|issuer| descope_token::names_project(issuer, project_id));
         }
-        self.settings
-            .issuers
-            .as_ref()
-            .is_none_or(|accepted| accepted.iter().any(|one| Some(one.as_str()) == issuer))
+        self.settings.issuers.as_ref().is_none_or(|accepted| accepted.accepts(&token.claims))
     }
 
     /// Checks everything except the issuer, which [`Self::takes_issuer`] checks. Returns the signing key.
@@ -77,30 +121,60 @@ impl JwtAuthenticator {
         token: &Token<'_>,
         now: Timestamp,
     ) -> Result<Arc<VerifyingKey>, Denial> {
-        if self
-            .settings
-            .algorithms
-            .as_ref()
-            .is_some_and(|allowed| !allowed.contains(&token.algorithm))
-        {
-            return Err(Denial::bad_credential(format!(
-                "{:?} is not among this authenticator's algorithms",
-                token.algorithm
-            )));
-        }
+        self.check(token, now).await.map_err(|refusal| refusal.denial)
+    }
+
+    async fn check(&self, token: &Token<'_>, now: Timestamp) -> Result<Arc<VerifyingKey>, Refusal> {
+        self.check_header(token).map_err(|denial| Stage::Header.refuse(denial))?;
         let key = match &self.keys {
-            Keys::Local(keys) => keys.verify(token).map_err(KeyMiss::into_denial)?,
+            Keys::Local(keys) => keys.verify(token)?,
             Keys::Remote(keys) => keys.verify(token).await?,
+            Keys::ById(keys) => keys.verify(token).await?,
         };
-        check_audience(self.settings.audiences.as_deref(), &token.claims)?;
-        if !token.claims.contains_key("exp") {
-            return Err(Denial::bad_credential("the token has no `exp`"));
+        if let Some((issuers, own)) = self.settings.issuers.as_ref().zip(key.issuer())
+            && !issuers.allows_key_of(own, &token.claims)
+        {
+            let reason =
+                format!("the key signs for {own:?}, not for {}", token.describe_claim("iss"));
+            return Err(Stage::Signature.refuse(Denial::bad_credential(reason)));
         }
-        check_period(&token.claims, now, self.settings.clock_skew)?;
+        check_audience(self.settings.audiences.as_deref(), &token.claims)
+            .map_err(|denial| Stage::Audience.refuse(denial))?;
+        if !token.claims.contains_key("exp") {
+            return Err(Stage::Period.refuse(Denial::bad_credential("the token has no `exp`")));
+        }
+        check_period(&token.claims, now, self.settings.clock_skew)
+            .map_err(|denial| Stage::Period.refuse(denial))?;
         if self.is_for_descope() {
-            descope_token::check_is_session(&token.claims)?;
+            descope_token::check_is_session(&token.claims)
+                .map_err(|denial| Stage::Claims.refuse(denial))?;
         }
         Ok(key)
+    }
+
+    /// What can be refused before a key is looked up, and perhaps fetched.
+    fn check_header(&self, token: &Token<'_>) -> Result<(), Denial> {
+        let JwtSettings { algorithms, keys, signers, .. } = &self.settings;
+        let algorithm = token.algorithm;
+        if algorithms.as_ref().is_some_and(|allowed| !allowed.contains(&algorithm)) {
+            return Err(Denial::bad_credential(format!(
+                "{algorithm} is not among this authenticator's algorithms"
+            )));
+        }
+        match (keys, algorithm.min_secret_bytes()) {
+            (KeySettings::Secret(secret), Some(least)) if secret.expose().len() < least => {
+                Err(Denial::bad_credential(format!(
+                    "{algorithm} needs a secret of at least {least} bytes"
+                )))
+            }
+            // The keys may come through a mirror, whose URL does not show that they are AWS's.
+            (KeySettings::ById(_), _) if signers.is_none() && token.signer().is_some() => {
+                Err(Denial::bad_credential(
+                    "the token names a `signer`, and this authenticator lists none",
+                ))
+            }
+            _ => check_signer(signers.as_deref(), &token.claims),
+        }
     }
 
     /// The thumbprint of the certificate that the token must come with. Any other `cnf` is refused:
@@ -135,49 +209,67 @@ pub(in crate::authn) async fn verify(
     now: Timestamp,
 ) -> Result<Accepted, Denial> {
     let admitted = || all.iter().filter(|one| admitted.contains(one.id));
-    let mut refusal: Option<Denial> = None;
-    for candidate in admitted().filter(|one| one.takes_issuer(&token)) {
-        match verify_with(candidate, policy, &token, now).await {
+    let mut closest: Option<Refusal> = None;
+    let mut is_issuer_listed = false;
+    for candidate in admitted() {
+        let signed = candidate.settings.signers.as_ref().map(|_| token.with_claims_of_header());
+        let read = signed.as_ref().unwrap_or(&token);
+        if !candidate.takes_issuer(read) {
+            continue;
+        }
+        is_issuer_listed |= !candidate.issuers().is_empty();
+        let authenticator = policy.authenticator(candidate.id).ok_or_else(Denial::no_credential)?;
+        match verify_with(candidate, authenticator, read, now).await {
             Ok(validity) => {
-                return Ok(Accepted { by: candidate.id, claims: token.claims, validity });
+                let claims = signed.unwrap_or(token).claims;
+                return Ok(Accepted { by: candidate.id, claims, validity });
             }
-            // `auth_unavailable` and `token_expired` tell the client more than `unauthorized` does.
-            Err(denial)
-                if refusal.as_ref().is_none_or(|earlier| {
-                    earlier.code == Code::Unauthorized && denial.code != Code::Unauthorized
-                }) =>
-            {
-                refusal = Some(denial);
+            Err(refusal) if closest.as_ref().is_none_or(|it| refusal.is_closer_than(it)) => {
+                closest = Some(refusal.stage.refuse(refusal.denial.at(authenticator.line)));
             }
             Err(_) => {}
         }
     }
-    Err(refusal.unwrap_or_else(|| {
-        let expected: Vec<&String> = admitted().flat_map(JwtAuthenticator::issuers).collect();
-        Denial::bad_credential(format!(
-            "issuer: expected one of {expected:?}, found {}",
-            token.describe_claim("iss")
-        ))
-    }))
+    let expected: Vec<&String> = admitted().flat_map(JwtAuthenticator::issuers).collect();
+    let wrong_issuer = || describe_wrong_issuer(&expected, &token);
+    Err(match closest {
+        None => Denial::bad_credential(wrong_issuer()),
+        // An authenticator for any issuer sees every token, also one that was meant for another.
+        Some(Refusal { stage: Stage::Header | Stage::Key, denial })
+            if !is_issuer_listed && !expected.is_empty() =>
+        {
+            let reason = format!("{}; with `any_issuer`: {}", wrong_issuer(), denial.reason());
+            denial.because(reason)
+        }
+        Some(refusal) => refusal.denial,
+    })
+}
+
+fn describe_wrong_issuer(expected: &[&String], token: &Token<'_>) -> String {
+    let mut found = token.describe_claim("iss");
+    if expected.iter().any(|issuer| issuer.contains(TENANT_PLACEHOLDER)) {
+        found = format!("{found} with the `tid` {}", token.describe_claim("tid"));
+    }
+    if token.signer().is_some() {
+        let in_header = token.with_claims_of_header().describe_claim("iss");
+        found = format!("{found}, and {in_header} in the header, which counts only with `signer`");
+    }
+    format!("issuer: expected one of {expected:?}, found {found}")
 }
 
 async fn verify_with(
     candidate: &JwtAuthenticator,
-    policy: &Policy,
+    authenticator: &Authenticator,
     token: &Token<'_>,
     now: Timestamp,
-) -> Result<ValiditySource, Denial> {
-    let authenticator = policy.authenticator(candidate.id).ok_or_else(Denial::no_credential)?;
-    let checked = async {
-        let key = candidate.verify(token, now).await?;
-        authenticator.accepts(&token.claims)?;
-        Ok(ValiditySource {
-            key: Some(key),
-            bound_to: candidate.binding(token)?,
-            is_jwt: true,
-            may_be_exchanged: candidate.is_for_descope(),
-            ..ValiditySource::default()
-        })
-    };
-    checked.await.map_err(|denial: Denial| denial.at(authenticator.line))
+) -> Result<ValiditySource, Refusal> {
+    let key = candidate.check(token, now).await?;
+    authenticator.accepts(&token.claims).map_err(|denial| Stage::Claims.refuse(denial))?;
+    Ok(ValiditySource {
+        key: Some(key),
+        bound_to: candidate.binding(token).map_err(|denial| Stage::Binding.refuse(denial))?,
+        is_jwt: true,
+        may_be_exchanged: candidate.is_for_descope(),
+        ..ValiditySource::default()
+    })
 }

@@ -12,7 +12,7 @@ use url::Url;
 
 use super::logout_token;
 use super::sealing::SealingKey;
-use crate::authn::http_client::{HttpClient, basic_authorization};
+use crate::authn::http_client::{HttpClient, basic_authorization, loggable};
 use crate::authn::jwks::KeySources;
 use crate::authn::jwt::Token;
 use crate::authn::kinds::jwt::JwtAuthenticator;
@@ -238,12 +238,16 @@ impl LoginProvider {
             && let Some((url, token)) =
                 discovery.userinfo_endpoint.as_ref().zip(tokens.access_token.as_ref())
         {
-            let response = self.client.get_with_token(self.endpoint(url)?, token).await;
-            let response =
-                response.map_err(|error| Denial::auth_unavailable(format!("userinfo: {error}")))?;
+            let url = self.endpoint(url)?;
+            let shown = loggable(&url);
+            let response = self.client.get_with_token(url, token).await;
+            let response = response
+                .map_err(|error| Denial::auth_unavailable(format!("userinfo: {shown}: {error}")))?;
             let status = response.status;
             if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS {
-                return Err(Denial::auth_unavailable(format!("userinfo responds with {status}")));
+                return Err(Denial::auth_unavailable(format!(
+                    "userinfo responds with {status} at {shown}"
+                )));
             }
             match serde_json::from_slice::<Claims>(&response.body)
                 .ok()
@@ -354,17 +358,14 @@ impl LoginProvider {
             fields.extend(secret.map(|secret| ("client_secret", secret)));
         }
         let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        let response = self
-            .client
-            .post(
-                self.endpoint(&discovery.token_endpoint)?,
-                authorization,
-                "application/x-www-form-urlencoded",
-                form,
-            )
-            .await;
+        let url = self.endpoint(&discovery.token_endpoint)?;
+        let shown = loggable(&url);
+        let response =
+            self.client.post(url, authorization, "application/x-www-form-urlencoded", form).await;
         let response = response.map_err(|error| {
-            Denial::auth_unavailable(format!("the login provider cannot be asked: {error}"))
+            Denial::auth_unavailable(format!(
+                "the login provider cannot be asked: {shown}: {error}"
+            ))
         })?;
         Ok((response.status, serde_json::from_slice(&response.body).unwrap_or_default()))
     }
@@ -377,10 +378,13 @@ impl LoginProvider {
             return Ok(Arc::clone(discovery));
         }
         let url = self.settings.fetching.location.url();
-        let fetched = self.client.discover(url, self.id_tokens.issuers()).await.map(Arc::new);
+        let fetched = self.client.discover(url, self.id_tokens.issuers(), None).await.map(Arc::new);
         let discovery = fetched.or_else(|error| {
             known.map(|(stale, _)| stale).ok_or_else(|| {
-                Denial::auth_unavailable(format!("discovery of the login provider: {error}"))
+                Denial::auth_unavailable(format!(
+                    "discovery of the login provider: {}: {error}",
+                    loggable(url)
+                ))
             })
         })?;
         *self.discovered.lock().unwrap_or_else(PoisonError::into_inner) =

@@ -158,7 +158,10 @@ impl Provider {
         let response = self.client.post(url, Some(authorization), content_type, body).await;
         let response = response.map_err(|error| {
             tracing::debug!(provider = self.url(), %error, "the provider call failed");
-            Denial::auth_unavailable(format!("the provider cannot be asked: {error}"))
+            Denial::auth_unavailable(format!(
+                "the provider cannot be asked: {}: {error}",
+                self.url()
+            ))
         })?;
         tracing::debug!(
             provider = self.url(),
@@ -168,7 +171,10 @@ impl Provider {
         match response.status {
             StatusCode::TOO_MANY_REQUESTS => Err(self.budget.pause(response.retry_after)),
             status if status.is_success() || status.is_client_error() => Ok(response),
-            status => Err(Denial::auth_unavailable(format!("the provider responds with {status}"))),
+            status => Err(Denial::auth_unavailable(format!(
+                "the provider responds with {status} at {}",
+                self.url()
+            ))),
         }
     }
 

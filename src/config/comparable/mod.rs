@@ -129,7 +129,9 @@ impl ComparableAuthenticator {
         let mut comparable = Self::default();
         match written.kind() {
             Some(Kind::Jwt(jwt)) => {
-                let issuers = jwt.issuer.as_ref();
+                // A template stands for many issuers, and `signer` reads another `iss` than the others do.
+                let issuers =
+                    jwt.issuer.as_ref().filter(|_| !jwt.is_multi_tenant() && jwt.signer.is_none());
                 let known = issuers.filter(|all| all.iter().all(|it| it.origin != Origin::Unset));
                 comparable.jwt_issuers = known.map_or(JwtIssuers::Any, |issuers| {
                     JwtIssuers::Listed(issuers.iter().map(|it| it.value.clone()).collect())

@@ -156,7 +156,10 @@ fn claim_names(written: &file::Authenticator, diagnostics: &mut Diagnostics<'_>)
     let own_claims =
         ClaimMapping { limit: named(own_claims::LIMITED_TO), ..ClaimMapping::default() };
     match written.kind() {
-        Some(Kind::Jwt(jwt)) => named_claims(&jwt.claims, &jwt.require, diagnostics),
+        Some(Kind::Jwt(jwt)) => ClaimMapping {
+            is_multi_tenant: jwt.is_multi_tenant(),
+            ..named_claims(&jwt.claims, &jwt.require, diagnostics)
+        },
         Some(Kind::Introspection(keys)) => named_claims(&keys.claims, &keys.require, diagnostics),
         Some(Kind::Descope(descope)) => {
             let mapping = named_claims(&descope.claims, &descope.require, diagnostics);
@@ -207,6 +210,11 @@ fn named_claims(
         tenants: all(&names.tenants).unwrap_or(defaults.tenants.clone()),
         tenant_roles: all(&names.tenant_roles).unwrap_or(ClaimSelector::NONE),
         scope: all(&names.scope).unwrap_or(defaults.scope.clone()),
+        role_separators: names
+            .role_separator
+            .as_ref()
+            .map(|all| diagnostics.texts(all))
+            .unwrap_or_default(),
         current_tenant,
         permissions,
         limit,

@@ -57,6 +57,11 @@ fn rights(
         tenant_roles: ClaimSelector::All(paths(&names.tenant_roles)),
         current_tenant: paths(names.current_tenant.as_slice()).pop(),
         permissions: paths(names.permissions.as_slice()).pop(),
+        role_separators: names
+            .role_separator
+            .as_ref()
+            .map(|all| diagnostics.texts(all))
+            .unwrap_or_default(),
         scope: ClaimSelector::NONE,
         allowed_roles: authority.mapping.allowed_roles,
         ..ClaimMapping::default()

@@ -5,7 +5,7 @@ use super::{
     ApiKeys, Descope, Http, Introspection, Issued, KeyFetching, Leases, Names, Secrets, Text,
 };
 use crate::config::yaml::{Either, Interval, Many, Spanned, Table};
-use crate::policy::AuthenticatorKind;
+use crate::policy::{AuthenticatorKind, Issuers};
 
 /// One kind of credential, and which roles and tenants it may assert.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -147,7 +147,7 @@ pub struct TenantNames {
 
 #[derive(Debug, Deserialize, JsonSchema)]
 pub struct Jwt {
-    /// The accepted `iss` values, compared exactly.
+    /// The accepted `iss` values, compared exactly. `{tenantid}` stands for the `tid` of a token from any Entra directory.
     pub issuer: Option<Names>,
     /// Accept tokens whatever their `iss`, or without one. Default: false.
     #[serde(default)]
@@ -157,11 +157,15 @@ pub struct Jwt {
     /// Accept tokens whatever their `aud`, or without one. Default: false.
     #[serde(default)]
     pub any_audience: bool,
-    /// Where the keys are published. If set and not empty, it takes over from `secret`. With no key source, OIDC discovery finds it.
+    /// The ARNs of the AWS load balancers whose tokens are accepted. `iss`, `exp` and the audience, `client`, are then read from the token's header.
+    pub signer: Option<Names>,
+    /// Where the keys are published; with `{kid}` in the path, each on its own. If set and not empty, it takes over from `secret`. With no key source, OIDC discovery finds it.
     pub jwks_url: Option<Text>,
-    /// A file that holds the key set.
+    /// A file that holds a bearer token for fetching keys. It is read again for each fetch.
+    pub jwks_token_file: Option<Text>,
+    /// A file that holds the key set, or public keys or certificates in PEM.
     pub jwks_file: Option<Text>,
-    /// A shared secret of at least 32 bytes, for HS256.
+    /// A shared secret of at least 32 bytes for HS256, 48 for HS384 and 64 for HS512.
     pub secret: Option<Text>,
     /// A file that holds `secret`.
     pub secret_file: Option<Text>,
@@ -185,6 +189,14 @@ pub struct Jwt {
     pub require: Table<Names>,
 }
 
+impl Jwt {
+    /// Whether `issuer` accepts the tokens of any Entra directory.
+    pub fn is_multi_tenant(&self) -> bool {
+        let names = self.issuer.iter().flat_map(|names| names.iter());
+        Issuers::new(names.map(|name| name.value.clone()).collect()).is_multi_tenant()
+    }
+}
+
 /// Each is a claim's literal name, else a dotted path; or a JSON pointer. Where a list is given, the claims add up.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 pub struct ClaimNames {
@@ -196,6 +208,8 @@ pub struct ClaimNames {
     pub tenants: Option<Many<Text>>,
     /// Roles that count only in the tenants that `tenants` lists.
     pub tenant_roles: Option<Many<Text>>,
+    /// Splits roles that come as one string at each of these, such as "," or " ". Default: none.
+    pub role_separator: Option<Names>,
     /// The tenant that `tenant: caller` means when there are several.
     pub current_tenant: Option<Text>,
     /// OAuth scopes. Default: scope, else scp.

@@ -99,6 +99,8 @@ pub struct LoginClaims {
     /// Roles that count only in the tenants that `tenants` lists.
     #[serde(default)]
     pub tenant_roles: Many<Text>,
+    /// Splits roles that come as one string at each of these, such as "," or " ". Default: none.
+    pub role_separator: Option<Names>,
     /// The tenant that `tenant: caller` means when there are several.
     pub current_tenant: Option<Text>,
     /// Permissions that the provider grants directly, perhaps with a scope.

@@ -9,7 +9,7 @@ use crate::config::compile::role_set;
 use crate::config::file::{self, PolicyFile};
 use crate::config::suggest;
 use crate::config::yaml::{Interval, Spanned};
-use crate::policy::{AuthenticatorSet, Grant, PermissionPattern};
+use crate::policy::{AuthenticatorSet, Grant, Issuers, PermissionPattern};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -236,10 +236,11 @@ impl Reader<'_, '_> {
         let location = self.discovery_at(issuer, std::slice::from_ref(issuer), &written.http);
         let fetching = self.fetching(location, &written.jwks, &written.http)?;
         let (issuers, audiences) =
-            (Some(vec![issuer.value.clone()]), Some(vec![client_id.clone()]));
+            (Some(Issuers::exactly(issuer.value.clone())), Some(vec![client_id.clone()]));
         let id_tokens = JwtSettings {
             issuers,
             audiences,
+            signers: None,
             algorithms: None,
             clock_skew: 30 * SECOND,
             binding: None,

@@ -47,6 +47,7 @@ impl Reader<'_, '_> {
         let session_jwts = JwtSettings {
             issuers: None,
             audiences: None,
+            signers: None,
             algorithms: None,
             clock_skew: Duration::from_secs(30),
             binding: None,

@@ -1,5 +1,6 @@
 //! How the gate calls a provider, and how it keeps the keys that it fetches.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use http::HeaderValue;
@@ -14,12 +15,16 @@ use crate::config::{Diagnostic, Span};
 const SECOND: Duration = Duration::from_secs(1);
 pub(super) const USE_HTTPS: &str =
     "use https, or set `http: {allow_http: true}` on a network that you trust";
+/// `{kid}` as a parsed URL's path has it.
+pub(super) const KEY_ID_IN_PATH: &str = "%7Bkid%7D";
 const USER_AGENT: HeaderValue =
     HeaderValue::from_static(concat!("sidegate/", env!("CARGO_PKG_VERSION")));
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct FetchSettings {
     pub location: KeyLocation,
+    /// Holds a bearer token for the origin of `location`. It is read again for each call.
+    pub token_file: Option<PathBuf>,
     pub refresh: Duration,
     pub cooldown: Duration,
     pub max_stale: Duration,
@@ -48,9 +53,16 @@ pub struct HttpSettings {
 impl FetchSettings {
     /// Whether both fetch the same keys, from the same place and with the same trust.
     pub fn differs_only_in_timing(&self, other: &Self) -> bool {
-        let Self { location, http, refresh: _, cooldown: _, max_stale: _ } = self;
-        *location == other.location
+        let Self { location, token_file, http, refresh: _, cooldown: _, max_stale: _ } = self;
+        (location, token_file) == (&other.location, &other.token_file)
             && *http == HttpSettings { timeout: http.timeout, ..other.http.clone() }
+    }
+
+    /// The URL with `id` in place of `{kid}`. The caller has checked the characters of `id`.
+    pub fn url_of_key(&self, id: &str) -> Url {
+        let mut url = self.location.url().clone();
+        url.set_path(&url.path().replace(KEY_ID_IN_PATH, id));
+        url
     }
 
     /// Whether an address from the discovery document may be called. A provider that is reached
@@ -163,6 +175,7 @@ impl Reader<'_, '_> {
             ),
             http: self.http(http)?,
             location: location?,
+            token_file: None,
         })
     }
 

@@ -88,6 +88,13 @@ impl Reader<'_, '_> {
         self.report_missing(diagnostic, is_absent)
     }
 
+    /// The path of a file that is read at each use. It must be readable now, but a change to it is
+    /// no reason to reload the policy.
+    pub(super) fn rotating_file(&mut self, name: &Text) -> Option<PathBuf> {
+        let content = self.file(name);
+        self.files.named.pop().filter(|_| content.is_some()).map(|file| file.path)
+    }
+
     /// Records `diagnostic`. It becomes a note if only a secret is missing and secrets may be absent.
     pub(super) fn report_missing<T>(
         &mut self,

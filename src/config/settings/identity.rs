@@ -187,7 +187,7 @@ impl Reader<'_, '_> {
             Some(_) => self.diagnostics.fail(
                 name.span,
                 "this authenticator cannot assert every global role, so its roles cannot be passed on",
-                "define the app's roles under `roles`; `role_map`, `allowed_roles`, `allowed_tenants`, `descope` and a role reserved for other `authenticators` each rule this out",
+                "define the app's roles under `roles`; `role_map`, `allowed_roles`, `allowed_tenants`, `{tenantid}`, `descope` and a role reserved for other `authenticators` each rule this out",
             ),
             None => self.diagnostics.fail(
                 name.span,

@@ -2,27 +2,28 @@
 
 use std::time::Duration;
 
-use jsonwebtoken::Algorithm;
+use url::Url;
 
+use super::fetching::KEY_ID_IN_PATH;
 use super::files::filled;
 use super::{FetchSettings, KeyLocation, Reader, SecretValue};
-use crate::config::file::{self, Binding, Names};
+use crate::config::file::{self, Binding, Names, Text};
 use crate::config::yaml::{Origin, Spanned};
-use crate::config::{Diagnostic, Span};
+use crate::config::{Diagnostic, JwsAlgorithm, KeyForm, Span};
+use crate::policy::{Issuers, TENANT_PLACEHOLDER};
 
-/// RFC 7518, section 3.2: an HMAC key is at least as long as the hash.
-const MIN_SECRET_BYTES: usize = 32;
-const ALGORITHMS: &[&str] =
-    &["HS256", "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA"];
+const KEY_ID_PLACEHOLDER: &str = "{kid}";
 
 #[derive(Clone, Debug)]
 pub struct JwtSettings {
     /// `None` accepts any value.
-    pub issuers: Option<Vec<String>>,
+    pub issuers: Option<Issuers>,
     /// `None` accepts any value.
     pub audiences: Option<Vec<String>>,
+    /// The AWS load balancers whose tokens are accepted. Their claims are partly in the header.
+    pub signers: Option<Vec<String>>,
     /// `None` accepts all that fit the key.
-    pub algorithms: Option<Vec<Algorithm>>,
+    pub algorithms: Option<Vec<JwsAlgorithm>>,
     pub clock_skew: Duration,
     pub binding: Option<Binding>,
     pub keys: KeySettings,
@@ -34,17 +35,13 @@ pub enum KeySettings {
     Secret(SecretValue),
     File(SecretValue),
     Remote(Box<FetchSettings>),
+    /// Each key is fetched on its own, from a URL with its `kid`.
+    ById(Box<FetchSettings>),
 }
 
 impl From<FetchSettings> for KeySettings {
     fn from(settings: FetchSettings) -> Self {
         Self::Remote(Box::new(settings))
-    }
-}
-
-impl KeySettings {
-    fn may_verify(&self, algorithm: Algorithm) -> bool {
-        matches!(self, Self::Secret(_)) == (algorithm == Algorithm::HS256)
     }
 }
 
@@ -60,16 +57,14 @@ impl Reader<'_, '_> {
             Duration::ZERO,
         );
         let keys = self.keys(written, span)?;
-        if let Some((names, listed)) = written.algorithms.as_ref().zip(algorithms.as_ref())
-            && !listed.is_empty()
-            && !listed.iter().any(|algorithm| keys.may_verify(*algorithm))
-        {
-            let help = "a `secret` verifies HS256, and a key set all the others";
-            self.diagnostics.error(names.span, "none of these algorithms fits the keys", help);
+        if let Some((names, listed)) = written.algorithms.as_ref().zip(algorithms.as_ref()) {
+            self.check_algorithms_fit(listed, &keys, names.span);
         }
+        self.check_signer(written, &keys, span);
         Some(JwtSettings {
-            issuers: issuers?,
+            issuers: issuers?.map(Issuers::new),
             audiences: audiences?,
+            signers: written.signer.as_ref().map(|names| self.diagnostics.texts(names)),
             algorithms,
             clock_skew,
             binding: written.certificate_bound.as_deref().copied(),
@@ -103,54 +98,132 @@ impl Reader<'_, '_> {
         }
     }
 
-    fn algorithms(&mut self, names: &Names) -> Vec<Algorithm> {
+    fn algorithms(&mut self, names: &Names) -> Vec<JwsAlgorithm> {
         let known = self.diagnostics.non_empty(names).iter().filter_map(|name| {
-            let spelled = ALGORITHMS.iter().find(|known| known.eq_ignore_ascii_case(name));
-            spelled.and_then(|known| known.parse().ok()).or_else(|| {
-                self.diagnostics.fail(
-                    name.span,
-                    "this algorithm is not supported",
-                    format!("choose among {}", ALGORITHMS.join(", ")),
-                )
-            })
+            JwsAlgorithm::all().find(|known| known.name().eq_ignore_ascii_case(name)).or_else(
+                || {
+                    let all = Vec::from_iter(JwsAlgorithm::all().map(JwsAlgorithm::name));
+                    self.diagnostics.fail(
+                        name.span,
+                        "this algorithm is not supported",
+                        format!("choose among {}", all.join(", ")),
+                    )
+                },
+            )
         });
         known.collect()
     }
 
+    fn check_algorithms_fit(&mut self, listed: &[JwsAlgorithm], keys: &KeySettings, span: Span) {
+        let is_secret = matches!(keys, KeySettings::Secret(_));
+        if !listed.is_empty()
+            && listed.iter().all(|it| it.min_secret_bytes().is_some() != is_secret)
+        {
+            let help = "a `secret` verifies HS256, HS384 and HS512, and a key set all the others";
+            self.diagnostics.error(span, "none of these algorithms fits the keys", help);
+        }
+        if let KeySettings::Secret(secret) = keys {
+            listed.iter().for_each(|algorithm| self.check_secret_length(secret, *algorithm));
+        }
+    }
+
+    fn check_secret_length(&mut self, secret: &SecretValue, algorithm: JwsAlgorithm) {
+        if let Some(least) = algorithm.min_secret_bytes().filter(|it| secret.expose().len() < *it) {
+            self.diagnostics.error(
+                secret.span,
+                format!("a shared secret for {algorithm} must have at least {least} bytes"),
+                format!("`openssl rand -base64 {least}` makes one"),
+            );
+        }
+    }
+
+    /// All load balancers of a region sign with the same keys, and their owners choose `iss` and `client`.
+    fn check_signer(&mut self, written: &file::Jwt, keys: &KeySettings, span: Span) {
+        let is_of_aws = |url: &Url| {
+            let host = url.host_str().unwrap_or("").trim_end_matches('.');
+            host.trim_end_matches(".cn").ends_with(".amazonaws.com")
+                && url.as_str().contains("public-keys")
+        };
+        if let KeySettings::ById(fetch) = keys
+            && written.signer.is_none()
+            && is_of_aws(fetch.location.url())
+        {
+            self.diagnostics.absent::<()>(
+                span,
+                "these keys sign the tokens of every AWS customer in the region",
+                "add `signer` with the ARN of your load balancer",
+            );
+        }
+    }
+
     fn keys(&mut self, written: &file::Jwt, span: Span) -> Option<KeySettings> {
         let has_secret = filled(written.secret.as_ref()).or(filled(written.secret_file.as_ref()));
+        if let Some(file) = filled(written.jwks_token_file.as_ref())
+            && written.jwks_url.is_none()
+            && has_secret.or(filled(written.jwks_file.as_ref())).is_some()
+        {
+            let help = "remove `jwks_token_file`; it is for `jwks_url` and OIDC discovery";
+            self.diagnostics.error(file.span, "this authenticator fetches no keys", help);
+        }
         match (filled(written.jwks_url.as_ref()), filled(written.jwks_file.as_ref()), has_secret) {
             (Some(_), Some(file), _) | (None, Some(file), Some(_)) => self.diagnostics.fail(
                 file.span,
                 "this authenticator has two sources of keys",
                 "keep one of `jwks_url`, `jwks_file` and `secret`",
             ),
+            (Some(url), None, _) if url.contains(KEY_ID_PLACEHOLDER) => {
+                let location = self.key_url_template(url, &written.http).map(KeyLocation::Url);
+                self.fetched_keys(location, written).map(|keys| KeySettings::ById(Box::new(keys)))
+            }
             (Some(url), None, _) => {
                 let location = self.key_url(url, url.span, &written.http).map(KeyLocation::Url);
-                self.fetching(location, &written.jwks, &written.http).map(KeySettings::from)
+                self.fetched_keys(location, written).map(KeySettings::from)
             }
             (None, Some(file), None) => self.file(file).map(KeySettings::File),
             (None, None, Some(_)) => self.shared_secret(written),
             (None, None, None) => {
                 let location = self.discovery(written, span);
-                self.fetching(location, &written.jwks, &written.http).map(KeySettings::from)
+                self.fetched_keys(location, written).map(KeySettings::from)
             }
         }
+    }
+
+    fn fetched_keys(
+        &mut self,
+        location: Option<KeyLocation>,
+        written: &file::Jwt,
+    ) -> Option<FetchSettings> {
+        let fetching = self.fetching(location, &written.jwks, &written.http);
+        let token_file = match filled(written.jwks_token_file.as_ref()) {
+            Some(name) => Some(self.rotating_file(name)?),
+            None => None,
+        };
+        Some(FetchSettings { token_file, ..fetching? })
+    }
+
+    /// A token chooses its `kid`, so that must not be able to choose the host.
+    fn key_url_template(&mut self, text: &Text, http: &file::Http) -> Option<Url> {
+        let url = self.key_url(text, text.span, http)?;
+        if url.path().matches(KEY_ID_IN_PATH).count() != text.matches(KEY_ID_PLACEHOLDER).count() {
+            let help = "write it like `https://keys.example.com/{kid}`";
+            return self.diagnostics.fail(text.span, "`{kid}` can stand only in the path", help);
+        }
+        Some(url)
     }
 
     fn shared_secret(&mut self, written: &file::Jwt) -> Option<KeySettings> {
         let secret =
             self.secret("secret", written.secret.as_ref(), written.secret_file.as_ref()).ok()??;
-        if secret.expose().len() < MIN_SECRET_BYTES {
-            let message = format!("a shared secret must have at least {MIN_SECRET_BYTES} bytes");
+        if !JwsAlgorithm::HS256.fits_secret(secret.expose().as_bytes()) {
             return self.diagnostics.fail(
                 secret.span,
-                message,
+                "a shared secret must have at least 32 bytes",
                 "`sidegate keygen --algorithm HS256` makes one",
             );
         }
-        if secret.expose().contains("-----BEGIN") {
-            let message = "this is a PEM key, and whoever knows a shared secret can sign tokens";
+        if let Some(form) = KeyForm::found_in(secret.expose()) {
+            let message =
+                format!("this is {form}, and whoever knows a shared secret can sign tokens");
             return self.diagnostics.fail(
                 secret.span,
                 message,
@@ -183,6 +256,8 @@ impl Reader<'_, '_> {
             let help = "add `jwks_url`, `jwks_file` or `secret`; OIDC discovery needs an `issuer`";
             return self.diagnostics.absent(span, "this authenticator has no source of keys", help);
         };
-        self.discovery_at(issuer, issuers, &written.http)
+        // Entra serves the document for all directories under the name `common`.
+        let issuer = Text { value: issuer.replace(TENANT_PLACEHOLDER, "common"), ..issuer.clone() };
+        self.discovery_at(&issuer, issuers, &written.http)
     }
 }

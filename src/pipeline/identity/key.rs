@@ -15,7 +15,7 @@ use rustls::pki_types::pem::PemObject;
 use serde::Serialize;
 
 use super::public_key::PublicKey;
-use crate::config::{Diagnostic, SecretValue, SigningAlgorithm, tls};
+use crate::config::{Diagnostic, KeyForm, SecretValue, SigningAlgorithm, tls};
 
 const P256: &signature::EcdsaSigningAlgorithm = &signature::ECDSA_P256_SHA256_FIXED_SIGNING;
 const SECRET_BYTES: usize = 32;
@@ -82,9 +82,9 @@ impl SigningKey {
             )
         };
         if named == Some(SigningAlgorithm::Hs256) {
-            if text.expose().len() < SECRET_BYTES || text.expose().contains("-----BEGIN") {
+            if text.expose().len() < SECRET_BYTES || KeyForm::found_in(text.expose()).is_some() {
                 return Err(refuse(format!(
-                    "an HS256 key is a secret of at least {SECRET_BYTES} bytes, not in PEM"
+                    "an HS256 key is a secret of at least {SECRET_BYTES} bytes, not in PEM and not a public key"
                 )));
             }
             let key = PrivateKey::secret(text.expose().as_bytes()).and_then(Self::new);

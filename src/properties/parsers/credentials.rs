@@ -73,14 +73,15 @@ pub const JWT: Target = Target {
     check: the_claims_are_those_that_are_signed,
     accepted: &[
         b"eyJhbGciOiJIUzI1NiJ9.e30.c2ln",
+        b"eyJhbGciOiJIUzI1NiJ9.e30=.c2k=",
         b"{\"alg\":\"RS256\",\"kid\":\"k\",\"typ\":\"at+jwt\"}\n{\"sub\":\"a\",\"exp\":1}\nc2ln",
         b" {\"alg\":\"Ed25519\",\"kid\":null}\n{}\n",
     ],
     refused: &[
         b"eyJhbGciOiJIUzI1NiJ9.e30.e30.c2ln",
-        b"eyJhbGciOiJIUzI1NiJ9.e30=.c2ln",
+        b"eyJhbGciOiJIUzI1NiJ9.e30==.c2ln",
         b"{\"alg\":\"none\"}\n{}\n",
-        b"{\"alg\":\"ES256\",\"jku\":1}\n{}\nc2ln",
+        b"{\"alg\":\"ES256\",\"jwk\":1}\n{}\nc2ln",
         b"{\"alg\":\"ES256\",\"typ\":\"logout+jwt\"}\n{}\nc2ln",
         b"{\"alg\":\"ES256\"}\n[]\nc2ln",
     ],
@@ -100,17 +101,18 @@ fn check_token(text: &str) -> Option<()> {
     let [header, claims, signature] = text.split('.').collect::<Vec<_>>()[..] else {
         panic!("a token does not have three parts");
     };
-    assert_eq!((token.signed_part, token.signature), (&*format!("{header}.{claims}"), signature));
+    assert_eq!(token.signed_part, format!("{header}.{claims}"));
+    assert_eq!(token.signature, signature.trim_end_matches('='));
 
     let [header, claims] = [header, claims].map(|part| {
-        let json = BASE64_URL_SAFE_NO_PAD.decode(part).unwrap();
+        let json = BASE64_URL_SAFE_NO_PAD.decode(part.trim_end_matches('=')).unwrap();
         serde_json::from_slice::<Value>(&json).unwrap()
     });
     assert_eq!(claims.as_object(), Some(&token.claims));
     assert_eq!(token.key_id.as_deref(), header["kid"].as_str());
     let algorithm = header["alg"].as_str().unwrap().replace("Ed25519", "EdDSA");
-    assert_eq!(format!("{:?}", token.algorithm), algorithm);
-    for name in ["jku", "jwk", "x5u", "crit"] {
+    assert_eq!(token.algorithm.name(), algorithm);
+    for name in ["jwk", "crit"] {
         assert_eq!(header.get(name), None);
     }
     Some(())

@@ -23,6 +23,7 @@ pub(super) fn summarize(policy: &Policy, caller: &Caller) -> Option<Box<RawValue
     summary.extend(caller.current_tenant.as_deref().map(|id| ("current_tenant".into(), id.into())));
     summary.extend((!caller.scopes.is_empty()).then(|| ("scopes".into(), json!(caller.scopes))));
     summary.extend(caller.limit.as_deref().map(|limit| ("limited_to".into(), grants(limit))));
+    summary.extend(caller.overage.as_deref().map(|claim| ("overage".into(), claim.into())));
     to_raw_value(&summary).ok().filter(|json| json.get().len() <= MAX_BYTES)
 }
 

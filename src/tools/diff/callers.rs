@@ -197,6 +197,7 @@ impl<'a> CallerEnumeration<'_, 'a> {
             scopes: scopes.map(|scope| (*scope).to_owned()).collect(),
             limit: profile.is_limited.then(|| limit.collect()),
             binding: None,
+            overage: None,
             claims: Claims::new(),
             expires_at: Timestamp::NEVER,
         })

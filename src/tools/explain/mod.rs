@@ -55,6 +55,9 @@ pub struct CallerFound {
     pub scopes: Vec<String>,
     pub permissions: Vec<String>,
     pub limited_to: Option<Vec<String>>,
+    /// The claim of roles or tenants that the issuer left out of the token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub overage: Option<Box<str>>,
 }
 
 #[derive(Serialize)]
@@ -203,6 +206,7 @@ impl CallerFound {
                 .map(|(id, entitlements)| (id.clone(), policy.roles.names(entitlements.roles)))
                 .collect(),
             scopes: caller.scopes.clone(),
+            overage: caller.overage.clone(),
             permissions: names(&caller.global.grants),
             limited_to: caller.limit.as_deref().map(names),
         }

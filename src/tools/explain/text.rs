@@ -62,6 +62,9 @@ impl Display for CallerFound {
                 row(f, "", &format!("{label}: {}", listed(names)))?;
             }
         }
+        if let Some(claim) = &self.overage {
+            row(f, "", &format!("overage: the issuer left `{claim}` out of the token"))?;
+        }
         self.limited_to
             .iter()
             .try_for_each(|limit| row(f, "", &format!("limited to: {}", listed(limit))))

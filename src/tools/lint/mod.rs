@@ -1,5 +1,6 @@
 //! Warnings about policies that are valid but probably not what their author meant.
 
+mod issuers;
 mod roles;
 mod routes;
 mod secrets;
@@ -12,6 +13,7 @@ const SILENCER: &str = "# lint-ok:";
 pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
     let mut warnings = routes::lint(config);
     warnings.extend(roles::lint(config));
+    warnings.extend(issuers::lint(config));
     warnings.extend(secrets::lint(config));
     if let Some(span) = config.outline.mode.filter(|_| config.policy.is_report_only) {
         let message = "this policy denies nothing: it only reports".to_owned();

@@ -179,7 +179,7 @@ fn unmeetable_requirement(
         ));
     }
     let can_count = |one: &&Authenticator| {
-        requirements.tenant.is_some() || one.mapping.allowed_tenants.is_none()
+        requirements.tenant.is_some() || !one.mapping.is_confined_to_tenants()
     };
     let obtainable =
         policy.roles.with_inherited(admitted().filter(can_count).map(assertable_roles).collect());
@@ -189,7 +189,7 @@ fn unmeetable_requirement(
             policy.roles.names(any_of).join(" or ")
         );
         (!obtainable.intersects(any_of))
-            .then_some((reason, "look at `role_map`, `allowed_roles` and `allowed_tenants`"))
+            .then_some((reason, "look at `role_map`, `allowed_roles` and `allowed_tenants`; with `{tenantid}` in an issuer, roles count only on routes with a `tenant`"))
     };
     match &requirements.guard {
         Guard::AnyCaller | Guard::AnyCallerOrAnonymous => None,

@@ -19,6 +19,7 @@ struct Summary {
     current_tenant: Option<String>,
     scopes: Vec<String>,
     limited_to: Option<Vec<Value>>,
+    overage: Option<Box<str>>,
 }
 
 /// The caller under `old`, which wrote the line. Absent if the line does not describe one in full.
@@ -50,6 +51,7 @@ pub fn logged(line: &RequestLine, old: &Policy) -> Option<Caller> {
         },
         current_tenant: summary.current_tenant,
         scopes: summary.scopes,
+        overage: summary.overage,
         claims: Claims::new(),
         expires_at: Timestamp::NEVER,
     })

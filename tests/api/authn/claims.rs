@@ -111,3 +111,22 @@ async fn the_current_tenant_picks_among_memberships_and_grants_none() {
         assert_eq!(scene.standing("/own", &token).await, expected, "{active}");
     }
 }
+
+#[tokio::test]
+async fn a_string_of_roles_is_split_only_where_the_policy_says_so() {
+    let claims = r#"claims: {role_separator: [",", " | "]}"#;
+    let (split, whole) = (Scene::start(&secret_idp(claims)).await, Scene::start(IDP).await);
+    for (roles, expected) in [
+        (json!("other, viewer,,root"), "root viewer"),
+        (json!("viewer | root"), "root viewer"),
+        (json!("viewer root"), ""),
+        (json!(["viewer,root"]), ""),
+    ] {
+        let token = jwt(json!({"roles": roles}));
+        assert_eq!(split.standing("/any", &token).await, expected, "{roles}");
+        assert_eq!(whole.standing("/any", &token).await, "", "{roles}");
+    }
+    let token = jwt(json!({"tenants": {"acme": "other,member"}}));
+    assert_eq!(split.standing("/orgs/acme", &token).await, "member viewer");
+    assert_eq!(split.standing("/any", &token).await, "");
+}

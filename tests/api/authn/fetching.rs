@@ -199,3 +199,16 @@ async fn the_environments_proxy_is_not_used_for_loopback() {
     scene.wait_until_ready().await;
     assert_eq!(proxy.connections(), 0);
 }
+
+#[tokio::test]
+async fn a_failure_names_the_url_of_the_step_that_failed_without_its_credentials() {
+    let (issuer, key) = (Issuer::start(&[]).await, Key::new("k"));
+    let keys = format!("http://gate:hush@{}/inner/keys?key=hush", issuer.server.address);
+    issuer.change_discovery(json!({"jwks_uri": keys}));
+    let scene = Scene::start(&discovering(&issuer.url, "")).await;
+    let failure = format!("{}/inner/keys: the response is 404", issuer.url);
+    scene.wait_for_fetch_error(&failure).await;
+    let token = key.jwt(json!({"iss": issuer.url}));
+    assert_mentions(&scene.refusal(&token, "auth_unavailable").await, &failure);
+    assert!(!scene.gate.process.output().contains("hush"));
+}

@@ -138,3 +138,85 @@ async fn a_jwks_url_that_is_set_takes_over_from_the_secret() {
         assert_eq!(outcomes, expected);
     }
 }
+
+#[tokio::test]
+async fn a_secret_verifies_the_hashes_that_it_is_long_enough_for() {
+    for (length, fitting) in [(47, 1), (48, 2), (63, 2), (64, 3)] {
+        let secret = "s".repeat(length);
+        let scene = Scene::start(&idp(&format!("secret: {secret}"))).await;
+        for (index, algorithm) in ["HS256", "HS384", "HS512"].into_iter().enumerate() {
+            let token = valid(&Key::secret(&secret, "k").using(algorithm));
+            if index < fitting {
+                assert_eq!(scene.outcome(&token).await, "allow", "{length} {algorithm}");
+            } else {
+                assert_mentions(&scene.refusal(&token, "unauthorized").await, "needs a secret of");
+            }
+            let forged = valid(&Key::secret("t".repeat(length), "k").using(algorithm));
+            assert_eq!(scene.outcome(&forged).await, "unauthorized");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_key_file_holds_pem_keys_and_certificates_of_every_type() {
+    let keys = ["RS256", "ES256", "ES384", "ES512", "EdDSA"].map(|name| Key::of(name, name));
+    let certificate = |key: &Key| key.certificate("idp", "idp");
+    let only_x5c = |key: &Key| {
+        let chain = [BASE64_STANDARD.encode(pem::parse(certificate(key)).unwrap().contents())];
+        changed(key.jwk(), json!({"n": null, "e": null, "x": null, "y": null, "x5c": chain}))
+    };
+    for text in [
+        keys.iter().map(Key::pem).collect::<String>(),
+        keys.iter().map(certificate).collect(),
+        keys[1..].iter().map(Key::pem).chain([Key::pkcs1_pem()]).collect(),
+        key_set(keys.iter().map(only_x5c)),
+    ] {
+        let workspace = Workspace::new().file("keys", &text);
+        let scene = Scene::in_workspace(workspace, &idp("jwks_file: keys")).await;
+        for key in &keys {
+            assert_eq!(scene.outcome(&valid(key)).await, "allow", "{} {text}", key.jwk());
+        }
+        for forged in [Key::new("ES256"), Key::secret(&text, "RS256")] {
+            assert_eq!(scene.outcome(&valid(&forged)).await, "unauthorized");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_cas_of_a_chain_sign_no_tokens() {
+    let (leaf, ca) = (Key::new("k"), Key::new("k"));
+    let chain = leaf.certificate("idp", "root") + &ca.certificate("root", "root");
+    let workspace = Workspace::new().file("chain.pem", chain);
+    let scene = Scene::in_workspace(workspace, &idp("jwks_file: chain.pem")).await;
+    assert_eq!(scene.outcome(&valid(&leaf)).await, "allow");
+    assert_eq!(scene.outcome(&valid(&ca)).await, "unauthorized");
+}
+
+#[test]
+fn a_pem_file_that_cannot_work_is_refused_with_the_cause() {
+    let private = Workspace::new().run(&["keygen"]).stdout;
+    for (text, expected) in [
+        (private.clone(), "is a private key"),
+        (Key::new("k").pem().replace("-----END", ""), "broken or cut short"),
+        (["k"; 5].map(|id| Key::new(id).pem()).concat(), "only 4 of one type are tried"),
+    ] {
+        let printed = complaint(Workspace::new().file("keys", text), &idp("jwks_file: keys"));
+        assert_mentions(&printed, expected);
+        assert!(!printed.contains(private.lines().nth(1).unwrap()));
+    }
+}
+
+#[test]
+fn a_public_key_is_no_shared_secret_for_tokens_or_for_the_identity() {
+    let key = Key::of("RS256", "k");
+    let identity = format!("{IDP}identity: {{algorithm: HS256, key_file: key}}\n");
+    for (text, form) in [
+        (key_set([key.jwk()]), "a public JWK"),
+        (BASE64_STANDARD.encode(key.der()), "a public key"),
+        (BASE64_STANDARD.encode(key.pem()), "a PEM key"),
+    ] {
+        let workspace = || Workspace::new().file("key", &text);
+        assert_mentions(&complaint(workspace(), &idp("secret_file: key")), form);
+        assert_mentions(&complaint(workspace(), &identity), "not a public key");
+    }
+}

@@ -1,9 +1,12 @@
 //! Credentials, keys and the identity header.
 
 mod claims;
+mod directories;
 mod fetching;
 mod identity;
+mod key_tokens;
 mod keys;
+mod load_balancers;
 mod mistakes;
 mod plain_headers;
 mod providers;
@@ -12,6 +15,7 @@ mod signing_keys;
 mod static_tokens;
 mod tokens;
 mod trust;
+mod workloads;
 
 use serde_json::{Value, json};
 
@@ -88,7 +92,10 @@ impl Scene {
 
     /// The roles that the app is told of, sorted and joined by spaces, or else the error's code.
     async fn standing(&self, path: &str, token: &str) -> String {
-        let reply = self.gate.get(path).bearer(token).await;
+        self.standing_after(&self.gate.get(path).bearer(token).await)
+    }
+
+    fn standing_after(&self, reply: &Reply) -> String {
         if reply.status != 200 {
             return reply.outcome();
         }

@@ -81,8 +81,8 @@ async fn a_token_cannot_choose_its_own_key_and_nothing_is_fetched_for_it() {
         ("HS256 under no id", with(&public_as_secret, json!({"kid": null}))),
         ("HS256 under a new id", with(&public_as_secret, json!({"kid": "new"}))),
         ("HS512", with(&public_as_secret, json!({"kid": "new", "alg": "HS512"}))),
-        ("jku", with(&own, json!({"jku": elsewhere.jwks_url()}))),
-        ("x5u", with(&own, json!({"x5u": elsewhere.jwks_url()}))),
+        ("jku", with(&own, json!({"kid": "k", "jku": elsewhere.jwks_url()}))),
+        ("x5u", with(&own, json!({"kid": "k", "x5u": elsewhere.jwks_url()}))),
         ("jwk", with(&own, json!({"jwk": own.jwk()}))),
         ("crit", with(&key, json!({"crit": ["new"], "new": 1}))),
         ("a numeric kid", with(&key, json!({"kid": 1}))),
@@ -91,6 +91,51 @@ async fn a_token_cannot_choose_its_own_key_and_nothing_is_fetched_for_it() {
         assert_eq!((issuer.fetches(), elsewhere.server.connections()), (1, 0), "{case}");
     }
     assert_eq!(scene.outcome(&valid(&key)).await, "allow");
+
+    // The pointers are ignored: an unknown id refetches the configured keys, and those decide.
+    let pointing = json!({"jku": elsewhere.jwks_url(), "x5u": elsewhere.jwks_url()});
+    assert_eq!(scene.outcome(&with(&own, pointing.clone())).await, "unauthorized");
+    assert_eq!(scene.outcome(&with(&key, pointing)).await, "allow");
+    assert_eq!((issuer.fetches(), elsewhere.server.connections()), (2, 0));
+}
+
+#[tokio::test]
+async fn padding_is_accepted_where_it_is_exact_and_signed() {
+    let (scene, key) = (Scene::start(IDP).await, Key::secret(SECRET, "k"));
+    for subject in ["a", "ab", "abc"] {
+        let padded = key.padded_jwt(json!({}), json!({"sub": subject}));
+        assert_eq!(scene.outcome(&padded).await, "allow");
+        assert_eq!(scene.outcome(&format!("{padded}=")).await, "unauthorized");
+        let (signed, signature) = padded.rsplit_once('.').unwrap();
+        let respelled = format!("{}.{signature}", signed.replace('=', ""));
+        assert_eq!(scene.outcome(&respelled).await == "allow", respelled == padded);
+    }
+}
+
+#[tokio::test]
+async fn the_reason_comes_from_the_authenticator_that_got_furthest() {
+    let (key, other) = (Key::new("k"), Key::new("other"));
+    let policy = format!(
+        "authenticators:
+  any: {{jwt: {{any_issuer: true, audience: api, jwks_file: other.json}}}}
+  secret: {{jwt: {{issuer: test, audience: api, secret: {SECRET}}}}}
+  web: {{jwt: {{issuer: test, audience: web, jwks_file: keys.json}}}}
+  api: {{jwt: {{issuer: test, audience: api, jwks_file: keys.json, require: {{azp: cli}}}}}}
+"
+    );
+    let workspace = Workspace::new().file("keys.json", key_set([key.jwk()]));
+    let workspace = workspace.file("other.json", key_set([other.jwk()]));
+    let scene = Scene::in_workspace(workspace, &policy).await;
+    for (token, expected) in [
+        (valid(&key), "claim `azp`: expected"),
+        (key.jwt(json!({"aud": "other"})), r#"audience: expected one of ["web"]"#),
+        (valid(&Key::new("k")), "the signature is wrong"),
+        (key.jwt(json!({"iss": "test/"})), r#"found "test/"; with `any_issuer`: no ES256 key"#),
+    ] {
+        assert_mentions(&scene.refusal(&token, "unauthorized").await, expected);
+    }
+    let expired = key.jwt(json!({"exp": 1}));
+    assert_mentions(&scene.refusal(&expired, "token_expired").await, "expired at");
 }
 
 #[tokio::test]

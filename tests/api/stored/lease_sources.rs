@@ -84,6 +84,50 @@ async fn a_lease_works_on_a_gate_exactly_if_its_starter_could_start_it_there() {
 }
 
 #[tokio::test]
+async fn a_lease_ends_when_its_starters_signer_or_directory_is_no_longer_accepted() {
+    const DIRECTORY: &str = "11111111-1111-1111-1111-111111111111";
+    let (app, key) = (Script::new(json!({})).app().await, Key::new("k"));
+    let trusting = |keys: &str| {
+        let idp = format!(
+            "authenticators:\n  idp:\n    tenant_map: {{{DIRECTORY}: acme}}
+    jwt: {{audience: api, jwks_file: keys, {keys}}}\n"
+        );
+        with_store(&policy(&app).replace(IDP, &idp)).file("keys", key.pem())
+    };
+    let issuer = format!("id/{DIRECTORY}");
+    let header = json!({"signer": "a", "iss": issuer, "client": "api", "exp": unix_now() + 600});
+    let claims =
+        json!({"iss": issuer, "tid": DIRECTORY, "signer": "b", "tenants": {DIRECTORY: "member"}});
+    let token = key.jwt_with_header(header, claims);
+    let [any, pinned] = ["issuer: 'id/{tenantid}'", "issuer: 'id/{tenantid}', signer: a"];
+    for (started_under, changes) in [
+        (
+            pinned,
+            [
+                ("issuer: 'id/{tenantid}', signer: [a, b]", true),
+                ("issuer: 'id/{tenantid}', signer: b", false),
+                (any, false),
+            ],
+        ),
+        (
+            any,
+            [
+                (&format!("issuer: {issuer}"), true),
+                ("issuer: 'other/{tenantid}'", false),
+                ("issuer: 'id/{tenantid}', signer: b", false),
+            ],
+        ),
+    ] {
+        let first = Gate::start(trusting(started_under)).await;
+        let lease = start(&first, 1, &token).await;
+        for (keys, works) in changes {
+            let gate = replica(&first, trusting(keys)).await;
+            assert_eq!(with_lease(&gate, 1, "log", &lease).await == "allow", works, "{keys}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_revocation_ends_a_lease_under_the_subjects_new_prefix() {
     let app = Script::new(json!({})).app().await;
     let first = serve(&policy(&app)).await;

@@ -75,3 +75,19 @@ async fn a_revocation_outlasts_the_renaming_of_an_authenticator() {
         assert_eq!(outcome(&gate, &jwt(claims)).await, expected);
     }
 }
+
+#[tokio::test]
+async fn a_revoked_token_is_refused_with_and_without_padding() {
+    let app = App::start().await;
+    let gate = serve(&key_policy(&app)).await;
+    let spellings = [json!({"jti": "one"}), json!({"sub": "bob"})].map(jwt);
+    let spellings = spellings.map(|token| [format!("{token}="), token]).concat();
+    for token in &spellings {
+        assert_eq!(outcome(&gate, token).await, "allow");
+    }
+    cli(&gate.workspace, "revoke --jti one");
+    cli(&gate.workspace, "revoke --subject bob");
+    for token in &spellings {
+        becomes("token_revoked", async || outcome(&gate, token).await).await;
+    }
+}

@@ -1,16 +1,17 @@
 use std::sync::{Arc, LazyLock};
 
+use aws_lc_rs::encoding::{AsDer, PublicKeyX509Der};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{self, EcdsaKeyPair, Ed25519KeyPair, KeyPair, RsaKeyPair};
 use aws_lc_rs::{hmac, rsa};
 use base64::Engine;
-use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use base64::prelude::{BASE64_URL_SAFE, BASE64_URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
 use super::claims;
 
-pub const PUBLIC_KEY_ALGORITHMS: [&str; 9] =
-    ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "EdDSA"];
+pub const PUBLIC_KEY_ALGORITHMS: [&str; 10] =
+    ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"];
 
 /// RSA keys are slow to make, so all tests share one.
 static RSA: LazyLock<RsaKeyPair> =
@@ -43,6 +44,7 @@ impl Key {
         let private = match algorithm {
             "ES256" => elliptic(&signature::ECDSA_P256_SHA256_FIXED_SIGNING),
             "ES384" => elliptic(&signature::ECDSA_P384_SHA384_FIXED_SIGNING),
+            "ES512" => elliptic(&signature::ECDSA_P521_SHA512_FIXED_SIGNING),
             "EdDSA" => Private::Edwards(Ed25519KeyPair::generate().unwrap()),
             _ => Private::Rsa,
         };
@@ -55,6 +57,44 @@ impl Key {
         Self { id: id.to_owned(), algorithm: "HS256", private }
     }
 
+    /// The same key under another algorithm.
+    pub fn using(self, algorithm: &'static str) -> Self {
+        Self { algorithm, ..self }
+    }
+
+    /// The public key as a SubjectPublicKeyInfo.
+    pub fn der(&self) -> Vec<u8> {
+        let der: PublicKeyX509Der<'_> = match &*self.private {
+            Private::Rsa => RSA.public_key().as_der(),
+            Private::Elliptic(pair) => pair.public_key().as_der(),
+            Private::Edwards(pair) => pair.public_key().as_der(),
+            Private::Secret(_) => panic!("a secret has no public key"),
+        }
+        .unwrap();
+        der.as_ref().to_vec()
+    }
+
+    pub fn pem(&self) -> String {
+        pem::encode(&pem::Pem::new("PUBLIC KEY", self.der()))
+    }
+
+    /// The public key of every RSA key, in PKCS #1.
+    pub fn pkcs1_pem() -> String {
+        pem::encode(&pem::Pem::new("RSA PUBLIC KEY", RSA.public_key().as_ref()))
+    }
+
+    /// A certificate in PEM for this key, with the given names of its subject and its issuer.
+    pub fn certificate(&self, subject: &str, issuer: &str) -> String {
+        let named = |name: &str| {
+            let mut parameters = rcgen::CertificateParams::default();
+            parameters.distinguished_name.push(rcgen::DnType::CommonName, name);
+            parameters
+        };
+        let issuer = rcgen::Issuer::new(named(issuer), rcgen::KeyPair::generate().unwrap());
+        let key = rcgen::SubjectPublicKeyInfo::from_der(&self.der()).unwrap();
+        named(subject).signed_by(&key, &issuer).unwrap().pem()
+    }
+
     pub fn jwk(&self) -> Value {
         let parameters = match &*self.private {
             Private::Rsa => {
@@ -64,7 +104,7 @@ impl Key {
             Private::Elliptic(pair) => {
                 let point = &pair.public_key().as_ref()[1..];
                 let (x, y) = point.split_at(point.len() / 2);
-                let curve = format!("P-{}", 8 * x.len());
+                let curve = format!("P-{}", (8 * x.len()).min(521));
                 json!({"kty": "EC", "crv": curve, "x": base64url(x), "y": base64url(y)})
             }
             Private::Edwards(pair) => {
@@ -82,9 +122,19 @@ impl Key {
 
     /// The header is changed as the claims are: a null removes a field.
     pub fn jwt_with_header(&self, header: Value, changes: Value) -> String {
+        self.encoded_jwt(&BASE64_URL_SAFE_NO_PAD, header, changes)
+    }
+
+    /// A token with padding in each part that needs it, as AWS load balancers write them.
+    pub fn padded_jwt(&self, header: Value, changes: Value) -> String {
+        self.encoded_jwt(&BASE64_URL_SAFE, header, changes)
+    }
+
+    fn encoded_jwt(&self, base64: &impl Engine, header: Value, changes: Value) -> String {
         let header = changed(json!({"alg": self.algorithm, "typ": "JWT", "kid": self.id}), header);
-        let signed = [header, claims(changes)].map(|part| base64url(part.to_string())).join(".");
-        format!("{signed}.{}", base64url(self.sign(signed.as_bytes())))
+        let signed =
+            [header, claims(changes)].map(|part| base64.encode(part.to_string())).join(".");
+        format!("{signed}.{}", base64.encode(self.sign(signed.as_bytes())))
     }
 
     fn sign(&self, message: &[u8]) -> Vec<u8> {
@@ -93,7 +143,12 @@ impl Key {
             Private::Elliptic(pair) => pair.sign(&random, message).unwrap().as_ref().to_vec(),
             Private::Edwards(pair) => pair.sign(message).as_ref().to_vec(),
             Private::Secret(secret) => {
-                hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret), message).as_ref().to_vec()
+                let hash = match self.algorithm {
+                    "HS384" => hmac::HMAC_SHA384,
+                    "HS512" => hmac::HMAC_SHA512,
+                    _ => hmac::HMAC_SHA256,
+                };
+                hmac::sign(&hmac::Key::new(hash, secret), message).as_ref().to_vec()
             }
             Private::Rsa => {
                 let padding = match self.algorithm {

@@ -6,18 +6,17 @@ mod tests;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::time::Duration;
 
-use jsonwebtoken::AlgorithmFamily;
 use tokio::sync::{Notify, watch};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, timeout};
+use url::Url;
 
-use super::fetch::{FetchError, Fetcher};
+use super::fetch::{FetchCause, FetchError, Fetcher};
 use super::key::VerifyingKey;
 use super::set::{KeyMiss, KeySet};
 use super::uptime::Uptime;
 use crate::authn::jwt::Token;
 use crate::config::{Diagnostic, FetchSettings, Span};
-use crate::policy::Denial;
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 /// Short, since the issuer's tokens get 503 until a fetch succeeds.
@@ -80,7 +79,7 @@ impl RemoteKeys {
         &self.shared.fetcher.settings
     }
 
-    pub(super) fn source(&self) -> String {
+    fn source(&self) -> String {
         self.shared.fetcher.source()
     }
 
@@ -115,27 +114,22 @@ impl RemoteKeys {
     pub(in crate::authn) async fn verify(
         &self,
         token: &Token<'_>,
-    ) -> Result<Arc<VerifyingKey>, Denial> {
-        if token.algorithm.family() == AlgorithmFamily::Hmac {
-            return Err(Denial::bad_credential(
-                "the token is signed with a shared secret, and the issuer's keys are public",
-            ));
-        }
+    ) -> Result<Arc<VerifyingKey>, KeyMiss> {
+        KeyMiss::refuse_shared_secret(token)?;
         let before = self.after_fetch(if self.is_loaded() { 0 } else { 1 }).await;
         let keys = self.shared.usable_keys(&before)?;
         let miss = match keys.verify(token) {
-            Ok(key) => return Ok(key),
-            Err(miss @ KeyMiss::Refused(_)) => return Err(miss.into_denial()),
             Err(miss @ KeyMiss::Unknown(_)) => miss,
+            decided => return decided,
         };
         let after = self.after_fetch(self.shared.force_fetch()).await;
         let newer = self.shared.usable_keys(&after)?;
         let outcome = if Arc::ptr_eq(keys, newer) { Err(miss) } else { newer.verify(token) };
         outcome.map_err(|miss| match (&miss, &after.last_error) {
-            (KeyMiss::Unknown(reason), Some(error)) => Denial::auth_unavailable(format!(
-                "{reason}, and newer keys cannot be fetched: {error}"
-            )),
-            _ => miss.into_denial(),
+            (KeyMiss::Unknown(reason), Some(error)) => {
+                KeyMiss::Unavailable(format!("{reason}, and newer keys cannot be fetched: {error}"))
+            }
+            _ => miss,
         })
     }
 
@@ -171,15 +165,20 @@ impl Shared {
         fetched_at.plus(self.fetcher.settings.refresh).plus(self.fetcher.settings.max_stale)
     }
 
-    fn usable_keys<'a>(&self, state: &'a State) -> Result<&'a Arc<KeySet>, Denial> {
-        let error = state.last_error.as_deref().unwrap_or("no response yet");
+    fn usable_keys<'a>(&self, state: &'a State) -> Result<&'a Arc<KeySet>, KeyMiss> {
+        let error = || match &state.last_error {
+            Some(error) => error.to_string(),
+            None => format!("{}: no response yet", self.fetcher.source()),
+        };
         match &state.last_good {
             Some(fetched) if !self.expiry(fetched.at).has_passed() => Ok(&fetched.keys),
-            Some(_) => Err(Denial::auth_unavailable(format!(
-                "the issuer's keys are too old to trust: {error}"
+            Some(_) => Err(KeyMiss::Unavailable(format!(
+                "the issuer's keys are too old to trust: {}",
+                error()
             ))),
-            None => Err(Denial::auth_unavailable(format!(
-                "the issuer's keys have not been fetched: {error}"
+            None => Err(KeyMiss::Unavailable(format!(
+                "the issuer's keys have not been fetched: {}",
+                error()
             ))),
         }
     }
@@ -190,7 +189,7 @@ impl Shared {
             predecessor.state.borrow().clone();
         let last_good = last_good.map(|Fetched { keys, at }| {
             let keys = keys.independent_copy();
-            keys.keys.iter().for_each(|key| key.set_usable_until(self.expiry(at)));
+            keys.set_usable_until(self.expiry(at));
             tracing::debug!(
                 source = self.fetcher.source(),
                 "keeping the fetched keys under new timings"
@@ -259,7 +258,7 @@ impl Shared {
     async fn fetch(self: &Arc<Self>) -> Result<(), FetchError> {
         self.schedule().started_fetches += 1;
         let shared = Arc::clone(self);
-        contain_panic(async move {
+        contain_panic(self.fetcher.settings.location.url(), async move {
             tracing::debug!(source = shared.fetcher.source(), "fetching keys");
             shared.install(shared.fetcher.fetch().await?, Uptime::now());
             Ok(())
@@ -330,10 +329,11 @@ impl Shared {
 /// Runs `fetch` as a task of its own. A panic then counts as one failed fetch, which is logged and
 /// retried, and does not end the refresh loop. Dropping this future aborts the task.
 async fn contain_panic(
+    url: &Url,
     fetch: impl Future<Output = Result<(), FetchError>> + Send + 'static,
 ) -> Result<(), FetchError> {
     match JoinSet::from_iter([fetch]).join_next().await {
         Some(Ok(result)) => result,
-        Some(Err(_)) | None => Err(FetchError::Panicked),
+        Some(Err(_)) | None => Err(FetchError::new(url, FetchCause::Panicked)),
     }
 }

@@ -1,22 +1,14 @@
 use super::*;
-use crate::authn::jwks::tests::{SAMPLES, set_of};
-use crate::config::{HttpSettings, KeyLocation};
+use crate::authn::jwks::tests::{SAMPLES, set_of, settings};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
 /// Never started, so nothing is fetched.
 fn source(max_stale: Duration) -> RemoteKeys {
-    let settings = FetchSettings {
-        location: KeyLocation::Url("http://127.0.0.1/keys".parse().unwrap()),
-        refresh: Duration::ZERO,
-        cooldown: HOUR,
-        max_stale,
-        http: HttpSettings::new(HOUR, None),
-    };
-    RemoteKeys::new(&settings, Span::default(), None).unwrap()
+    RemoteKeys::new(&settings(max_stale), Span::default(), None).unwrap()
 }
 
-async fn signing_key(keys: &RemoteKeys) -> Result<Arc<VerifyingKey>, Denial> {
+async fn signing_key(keys: &RemoteKeys) -> Result<Arc<VerifyingKey>, KeyMiss> {
     keys.verify(&Token::parse(&SAMPLES[0].1).unwrap()).await
 }
 
@@ -38,7 +30,8 @@ async fn inherited_keys_keep_their_age_and_expire_by_the_new_timings() {
     tokio::time::sleep(Duration::from_millis(3)).await;
     shorter.shared.inherit(&old.shared);
     longer.shared.inherit(&old.shared);
-    assert!(signing_key(&shorter).await.is_err_and(|denial| denial.reason().contains("too old")));
+    let miss = signing_key(&shorter).await.err();
+    assert!(matches!(miss, Some(KeyMiss::Unavailable(reason)) if reason.contains("too old")));
     assert!(signing_key(&longer).await.unwrap().is_usable());
     assert!(signing_key(&old).await.unwrap().is_usable());
 }
@@ -55,7 +48,8 @@ async fn one_fetch_is_forced_in_each_cooldown() {
 
 #[tokio::test]
 async fn a_panic_is_one_failed_fetch() {
-    let result = contain_panic(async { panic!("a bug in the fetch") }).await;
-    assert!(matches!(result, Err(FetchError::Panicked)));
-    assert!(contain_panic(async { Ok(()) }).await.is_ok());
+    let url = "http://127.0.0.1/keys".parse().unwrap();
+    let result = contain_panic(&url, async { panic!("a bug in the fetch") }).await;
+    assert!(matches!(result.unwrap_err().cause, FetchCause::Panicked));
+    assert!(contain_panic(&url, async { Ok(()) }).await.is_ok());
 }
