@@ -10,6 +10,8 @@ const MAX_KEYS: usize = 256;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(super) enum KeySetError {
+    #[error("this is empty, and not a JSON key set or PEM")]
+    Empty,
     #[error("this is not a JSON key set or PEM (line {line}, column {column})")]
     Malformed { line: usize, column: usize },
     #[error("this is not a JSON key set: it has no list of `keys`")]
@@ -32,6 +34,7 @@ pub(super) fn entries(document: &[u8]) -> Result<Entries, KeySetError> {
     let is_jwk = |value: &Value| value.get("kty").is_some();
     let json = match serde_json::from_str(text) {
         Ok(json) => json,
+        Err(_) if text.trim().is_empty() => return Err(KeySetError::Empty),
         Err(_) if is_pem(text) => return pem_entries(None, text),
         Err(error) => {
             return Err(KeySetError::Malformed { line: error.line(), column: error.column() });

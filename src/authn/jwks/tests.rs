@@ -180,6 +180,7 @@ fn only_a_document_that_is_meant_as_keys_is_a_key_set() {
     }
     assert_eq!(count(&format!("subject=CN=idp\n{}", pem.replace('\n', "\\n"))), Ok(1));
     assert_eq!(count(&format!("{pem}{cut}")), Err(KeySetError::BrokenPem));
+    assert_eq!(count("\n"), Err(KeySetError::Empty));
     assert_eq!(count(&pem.repeat(257)), Err(KeySetError::TooManyKeys));
     assert!(matches!(count(&format!("<html>{pem}")), Err(KeySetError::Malformed { .. })));
 }

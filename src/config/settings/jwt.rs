@@ -13,6 +13,9 @@ use crate::config::{Diagnostic, JwsAlgorithm, KeyForm, Span};
 use crate::policy::{Issuers, TENANT_PLACEHOLDER};
 
 const KEY_ID_PLACEHOLDER: &str = "{kid}";
+/// Parts of the URLs at which AWS publishes the keys of load balancers and of Verified Access.
+const AWS_KEY_URLS: [&str; 3] =
+    ["//public-keys.auth.elb.", "aws-elb-public-keys-prod-", "//public-keys.prod.verified-access."];
 
 #[derive(Clone, Debug)]
 pub struct JwtSettings {
@@ -139,12 +142,8 @@ impl Reader<'_, '_> {
 
     /// All load balancers of a region sign with the same keys, and their owners choose `iss` and `client`.
     fn check_signer(&mut self, written: &file::Jwt, keys: &KeySettings, span: Span) {
-        let is_of_aws = |url: &Url| {
-            let host = url.host_str().unwrap_or("").trim_end_matches('.');
-            host.trim_end_matches(".cn").ends_with(".amazonaws.com")
-                && url.as_str().contains("public-keys")
-        };
-        if let KeySettings::ById(fetch) = keys
+        let is_of_aws = |url: &Url| AWS_KEY_URLS.iter().any(|part| url.as_str().contains(part));
+        if let KeySettings::ById(fetch) | KeySettings::Remote(fetch) = keys
             && written.signer.is_none()
             && is_of_aws(fetch.location.url())
         {

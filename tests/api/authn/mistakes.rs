@@ -30,6 +30,7 @@ fn a_wrong_authenticator_is_refused_without_showing_its_secret() {
             idp("jwks_url: \"https://public-keys.auth.elb.eu-west-1.amazonaws.com/{kid}\""),
             "every AWS customer",
         ),
+        (idp("jwks_url: \"https://public-keys.auth.elb.eu-west-1.amazonaws.com/k\""), "`signer`"),
         (secret_idp("algorithms: [RS256]"), "none of these algorithms fits"),
         (idp(&format!("{url}, algorithms: [HS256]")), "none of these algorithms fits"),
         (idp(&format!("{url}, jwks: {{refresh: 1ms}}")), "too short"),

@@ -4,6 +4,7 @@ mod claims;
 mod directories;
 mod fetching;
 mod identity;
+mod identity_proxies;
 mod key_tokens;
 mod keys;
 mod load_balancers;

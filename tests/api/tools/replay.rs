@@ -24,6 +24,7 @@ async fn send(gate: &Gate, request: &str) -> Reply {
         "stranger" => json!({"aud": "other"}),
         "tenant" => json!({"tenants": {"acme": ["member"], "main": ["viewer"]}}),
         "crowd" => json!({"roles": "member", "tenants": Vec::from_iter(0..300)}),
+        "overage" => json!({"_claim_names": {"roles": "src1"}}),
         "limited" => json!({"roles": "admin", "limit": ["docs:read"], "scope": "a b"}),
         "granted" => json!({"grants": [{"permission": "docs", "scope": {"id": "1"}}]}),
         roles => json!({"roles": Vec::from_iter(roles.split('+'))}),
@@ -68,6 +69,17 @@ async fn check(rules: &str, edit: [&str; 2], cases: &[Case<'_>]) {
             assert_eq!(replay("old.yaml").json()["unchanged"], 1, "{request} with no edit");
         }
     }
+}
+
+#[tokio::test]
+async fn a_caller_with_an_overage_is_replayed_and_a_new_separator_is_not_guessed_at() {
+    let rules = "routes: [{path: /a, ~}]";
+    check(rules, ["role: viewer", "authenticated: true"], &[("GET /a overage", "newly_allowed")])
+        .await;
+    let rules =
+        IDP.replace("audience: api", "audience: api~") + "routes: [{path: /a, role: admin}]";
+    let edit = ["", ", claims: {role_separator: ','}"];
+    check(&rules, edit, &[("GET /a viewer,admin", "undecided")]).await;
 }
 
 #[tokio::test]
