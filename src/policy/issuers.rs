@@ -28,7 +28,7 @@ impl Issuers {
         Self { names, is_multi_tenant }
     }
 
-    /// Issuers in which no text is a placeholder.
+    /// One issuer, in which no text is a placeholder.
     pub fn exactly(name: String) -> Self {
         Self { names: vec![name], is_multi_tenant: false }
     }
@@ -47,12 +47,14 @@ impl Issuers {
     }
 
     /// Whether a key whose JWK has this `issuer` may sign a token with these claims. One key set
-    /// holds the keys of all directories, and some of them are for a single one.
-    pub fn allows_key_of(&self, key_issuer: &str, claims: &Claims) -> bool {
-        if let Some(directory) = directory_of(claims).filter(|_| self.is_multi_tenant) {
+    /// holds the keys of all directories, and some of them are for a single one. `accepted` is
+    /// `None` if any issuer is.
+    pub fn allow_key(accepted: Option<&Self>, key_issuer: &str, claims: &Claims) -> bool {
+        let templates = accepted.filter(|issuers| issuers.is_multi_tenant);
+        if let Some((templates, directory)) = templates.zip(directory_of(claims)) {
             // A key names its version 2 issuer, and signs the same directory's version 1 tokens too.
             let filled = key_issuer.replace("{tenantId}", directory);
-            return self.lists(&filled.replace(TENANT_PLACEHOLDER, directory), claims);
+            return templates.lists(&filled.replace(TENANT_PLACEHOLDER, directory), claims);
         }
         let issuing = text(claims, "iss").and_then(directory_in);
         directory_in(key_issuer)
@@ -133,12 +135,13 @@ mod tests {
         for directory in [TENANT_PLACEHOLDER, ACME] {
             let issuers = Issuers::new(vec![version_2(directory), version_1(directory)]);
             for token in [claims(version_1(ACME), ACME), claims(version_2(ACME), ACME)] {
-                let allows = |owner| issuers.allows_key_of(&version_2(owner), &token);
+                let allows = |owner| Issuers::allow_key(Some(&issuers), &version_2(owner), &token);
                 assert_eq!([TENANT_PLACEHOLDER, ACME, GLOBEX].map(allows), [true, true, false]);
             }
         }
         let issuers = Issuers::new(vec![version_2(TENANT_PLACEHOLDER)]);
+        assert!(!Issuers::allow_key(None, &version_2(GLOBEX), &claims(version_2(ACME), ACME)));
         let other_cloud = "https://other.example/{tenantid}/v2.0";
-        assert!(!issuers.allows_key_of(other_cloud, &claims(version_2(ACME), ACME)));
+        assert!(!Issuers::allow_key(Some(&issuers), other_cloud, &claims(version_2(ACME), ACME)));
     }
 }

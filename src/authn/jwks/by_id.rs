@@ -41,7 +41,8 @@ struct Shared {
 #[derive(Default)]
 struct State {
     kept: HashMap<String, Kept>,
-    /// The lookups of the last cooldown. Requests share them, so a miss is cached for that long.
+    /// The lookups of the last cooldown whose keys have verified no token.
+    /// Requests share them, so a miss is cached for that long.
     lookups: HashMap<String, (Instant, PendingLookup)>,
 }
 

@@ -131,8 +131,8 @@ impl JwtAuthenticator {
             Keys::Remote(keys) => keys.verify(token).await?,
             Keys::ById(keys) => keys.verify(token).await?,
         };
-        if let Some((issuers, own)) = self.settings.issuers.as_ref().zip(key.issuer())
-            && !issuers.allows_key_of(own, &token.claims)
+        if let Some(own) = key.issuer()
+            && !Issuers::allow_key(self.settings.issuers.as_ref(), own, &token.claims)
         {
             let reason =
                 format!("the key signs for {own:?}, not for {}", token.describe_claim("iss"));
