@@ -10,7 +10,7 @@ use super::evidence::FetchedEvidence;
 use super::live_evidence::LiveEvidence;
 use super::outcome::{Outcome, Passage};
 use super::request::{LogEntry, RequestContext};
-use super::{revalidation, shared_caches};
+use super::revalidation;
 use crate::policy::Denial;
 use crate::proxy::front_proxy::RequestEdits;
 use crate::proxy::headers::grpc_content_type;
@@ -40,14 +40,7 @@ pub(super) async fn forward(
         return Err(denial.clone());
     }
     watch();
-    let mut response = response?;
-    if !request.gate().policy.credential_sources.is_default()
-        && log.caller().is_some()
-        && !request.head.headers.contains_key(header::AUTHORIZATION)
-    {
-        shared_caches::mark_private(response.response.headers_mut());
-    }
-    Ok((response, std::mem::take(&mut evidence.fetched)))
+    Ok((response?, std::mem::take(&mut evidence.fetched)))
 }
 
 /// A gRPC call is a stream whatever length it declares, since the app acts on each message as it comes.

@@ -1,8 +1,9 @@
 //! Applies the policy's `response_headers` to a response.
 
-use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
 
 use super::request::{LogEntry, RequestContext};
+use super::shared_caches;
 use crate::config::ResponseHeaders;
 use crate::policy::RouteId;
 
@@ -10,6 +11,13 @@ use crate::policy::RouteId;
 pub fn edit_relayed(request: &RequestContext, log: &LogEntry, response: &mut HeaderMap) {
     for (name, value) in of_route(request, log.route_id()).edits() {
         apply(name, value.as_ref(), response);
+    }
+    // This comes last, so that a `Cache-Control` of the policy's does not remove the mark.
+    if !request.gate().policy.credential_sources.is_default()
+        && log.caller().is_some()
+        && !request.head.headers.contains_key(header::AUTHORIZATION)
+    {
+        shared_caches::mark_private(response);
     }
 }
 
@@ -31,6 +39,11 @@ pub fn edit_local<B>(request: &RequestContext, log: &LogEntry, response: &mut Re
 pub fn for_front_proxy(request: &RequestContext, log: &LogEntry) -> HeaderMap {
     let mut headers = HeaderMap::new();
     edit_relayed(request, log, &mut headers);
+    // The mark alone would replace the app's own value, which may be stricter.
+    let edits = of_route(request, log.route_id()).edits();
+    if !edits.iter().any(|(name, value)| name == header::CACHE_CONTROL && value.is_some()) {
+        headers.remove(header::CACHE_CONTROL);
+    }
     headers
 }
 
@@ -65,7 +78,7 @@ fn is_protected(name: &HeaderName, response: &HeaderMap) -> bool {
             if other.ends_with("-cache-control")
                 || ["surrogate-control", "x-accel-expires"].contains(&other) =>
         {
-            response.contains_key(http::header::CACHE_CONTROL)
+            response.contains_key(header::CACHE_CONTROL)
         }
         _ => false,
     }

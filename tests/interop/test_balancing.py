@@ -7,25 +7,8 @@ from threading import Thread
 import pytest
 from harness import Gate, Lab, Process, eventually
 from harness.lab import INSTALLED
+from harness.nginx import start_nginx
 
-NGINX = """
-daemon off;
-master_process off;
-pid nginx.pid;
-events {}
-http {
-    access_log off;
-    client_body_temp_path temp;
-    proxy_temp_path temp;
-    fastcgi_temp_path temp;
-    scgi_temp_path temp;
-    uwsgi_temp_path temp;
-    server {
-        listen LISTEN;
-        return 200 $server_addr;
-    }
-}
-"""
 A, B, C = "127.0.0.1", "127.0.0.2", "127.0.0.3"
 PASSED_OVER = "an address of the upstream is passed over"
 
@@ -59,11 +42,7 @@ routes: [{{path: /**, public: true}}]
         folder = self.lab.folder / self.lab.unique("app")
         folder.mkdir()
         listen = f"{address}:{self.port}{' http2' if self.http2 else ''}"
-        config = folder / "nginx.conf"
-        config.write_text(NGINX.replace("LISTEN", listen))
-        process = self.lab.start("nginx", ["nginx", "-p", folder, "-e", "stderr", "-c", config])
-        process.wait_for("its listener", (folder / "nginx.pid").exists)
-        return process
+        return start_nginx(self.lab, folder, f"listen {listen}; return 200 $server_addr;")
 
     def post(self, count: int) -> Counter[str]:
         """Who responded how often: an address, or the gate with a status."""

@@ -8,40 +8,26 @@ import httpx
 import pytest
 from harness import Echo, Gate, Lab, claims_of, eventually
 from harness.front import start_front_proxy
+from harness.nginx import start_nginx
 from harness.shared_secret import SECRET, credential
 
-NGINX = """
-daemon off;
-master_process off;
-pid nginx.pid;
-events {}
-http {
-    access_log off;
-    client_body_temp_path temp;
-    proxy_temp_path temp;
-    fastcgi_temp_path temp;
-    scgi_temp_path temp;
-    uwsgi_temp_path temp;
-    server {
-        listen 127.0.0.1:PORT;
-        root www;
-        auth_basic legacy;
-        auth_basic_user_file users;
-        # `return` comes before `auth_basic`, so each is reached through `try_files`.
-        location = /v2/login { try_files /none @login; }
-        location = /v2/whoami { try_files /none @whoami; }
-        location = /v2/away { try_files /none @away; }
-        location @login {
-            add_header Set-Cookie "sid=7; Path=/v2/; HttpOnly";
-            return 302 /v2/whoami?from=login;
-        }
-        location @whoami {
-            add_header X-LegacyID 1;
-            return 200 "$remote_user $cookie_sid $http_x_api_key";
-        }
-        location @away { return 302 https://other.example/v2/; }
-    }
+SERVER = """
+root www;
+auth_basic legacy;
+auth_basic_user_file users;
+# `return` comes before `auth_basic`, so each is reached through `try_files`.
+location = /v2/login { try_files /none @login; }
+location = /v2/whoami { try_files /none @whoami; }
+location = /v2/away { try_files /none @away; }
+location @login {
+    add_header Set-Cookie "sid=7; Path=/v2/; HttpOnly";
+    return 302 /v2/whoami?from=login;
 }
+location @whoami {
+    add_header X-LegacyID 1;
+    return 200 "$remote_user $cookie_sid $http_x_api_key";
+}
+location @away { return 302 https://other.example/v2/; }
 """
 IDP = f"""
 authenticators: {{idp: {{jwt: {{issuer: test, audience: api, secret: {SECRET}}}}}}}
@@ -74,9 +60,7 @@ def port(lab: Lab) -> int:
     (lab.folder / "www/internal").write_text("outside the base path")
     accept_password(lab, "first pässword")
     replace(lab.folder / "password", "first pässword\r\n")
-    config = lab.folder / "legacy.conf"
-    config.write_text(NGINX.replace("PORT", str(port)))
-    lab.start("nginx", ["nginx", "-p", lab.folder, "-e", "stderr", "-c", config]).wait_for_port(port)
+    start_nginx(lab, lab.folder, f"listen 127.0.0.1:{port};{SERVER}")
     return port
 
 

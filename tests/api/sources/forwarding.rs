@@ -104,6 +104,22 @@ async fn a_response_to_a_caller_without_authorization_is_kept_from_shared_caches
 }
 
 #[tokio::test]
+async fn the_policys_cache_control_opens_a_response_to_shared_caches_only_if_it_says_so() {
+    let app = App::start().await;
+    for (edit, expected) in [
+        ("set: {Cache-Control: max-age=60}", &["max-age=60", "private"][..]),
+        ("remove: Cache-Control", &["private"]),
+        ("set: {Cache-Control: public}", &["public"]),
+    ] {
+        let more =
+            format!("response_headers: {{{edit}}}\nroutes: [{{path: /any, authenticated: true}}]");
+        let gate = Gate::before(&app, &rules(EVERY_SOURCE, &more)).await;
+        let reply = send(&gate, "/any", &["cookie"], &alice()).await;
+        assert_eq!(Vec::from_iter(reply.headers.get_all("cache-control")), expected);
+    }
+}
+
+#[tokio::test]
 async fn a_clients_key_is_exchanged_for_the_upstreams_in_the_same_header() {
     let app = App::start().await;
     let upstream =
