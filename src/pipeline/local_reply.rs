@@ -7,9 +7,10 @@ use super::cors::preflight_response;
 use super::error_response::{ChallengeSchemes, render_denial};
 use super::outcome::Outcome;
 use super::request::{LogEntry, RequestContext};
+use super::response_headers;
 use crate::authority::{restyle_refusal, session};
 use crate::config::Settings;
-use crate::policy::{AuthenticatorKind, CredentialSource, Denial, Request, RouteId};
+use crate::policy::{AuthenticatorKind, Code, CredentialSource, Denial, Request, RouteId};
 
 /// The reply to a CORS preflight that the gate handles itself, or the protected-resource metadata.
 pub(super) fn for_anyone(
@@ -46,7 +47,7 @@ pub fn resource_metadata(
 pub fn refuse(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Response<Bytes> {
     let (gate, head) = (request.gate(), &request.head);
     let shown = denial.for_client();
-    let response = redirect_to_login(request, &shown, log.route_id()).unwrap_or_else(|| {
+    let mut response = redirect_to_login(request, &shown, log.route_id()).unwrap_or_else(|| {
         let schemes = schemes_to_challenge(request, &shown, log.route_id());
         let usual = render_denial(&shown, &gate.settings, &head.headers, schemes);
         match gate.authority_for(head.uri.path()) {
@@ -54,6 +55,9 @@ pub fn refuse(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> R
             None => usual,
         }
     });
+    // The headers of a hidden route would reveal it.
+    let route = log.route_id().filter(|_| shown.code != Code::NotFound);
+    response_headers::edit_local(request, route, response.headers_mut());
     if response.status().is_redirection() {
         log.responded(response.status());
     }

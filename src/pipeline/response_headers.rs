@@ -1,6 +1,6 @@
 //! Applies the policy's `response_headers` to a response.
 
-use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
+use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 use super::request::{LogEntry, RequestContext};
 use super::shared_caches;
@@ -22,10 +22,7 @@ pub fn edit_relayed(request: &RequestContext, log: &LogEntry, response: &mut Hea
 }
 
 /// Edits a response that the gate made or rewrote, and leaves it the headers that protect it.
-pub fn edit_local<B>(request: &RequestContext, log: &LogEntry, response: &mut Response<B>) {
-    // A hidden route refuses with 404, and its own headers would reveal it.
-    let route = log.route_id().filter(|_| response.status() != StatusCode::NOT_FOUND);
-    let headers = response.headers_mut();
+pub fn edit_local(request: &RequestContext, route: Option<RouteId>, headers: &mut HeaderMap) {
     for (name, value) in of_route(request, route).edits() {
         let opens_authority = name.as_str().starts_with("access-control-")
             && request.gate().authority_for(request.head.uri.path()).is_some();

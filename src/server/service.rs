@@ -69,7 +69,8 @@ fn local_response(
     in_flight: InFlight,
 ) -> Response<ResponseBody> {
     let mut response = match outcome {
-        Ok(Outcome::LocalReply(response)) => {
+        Ok(Outcome::LocalReply(mut response)) => {
+            response_headers::edit_local(&request, log.route_id(), response.headers_mut());
             log.responded(response.status());
             response
         }
@@ -78,7 +79,6 @@ fn local_response(
         }
         Err(denial) => refuse(&request, denial, &mut log),
     };
-    response_headers::edit_local(&request, &log, &mut response);
     // hyper closes the connection. A client that is not told would lose its next request.
     if has_unread_body && request.head.version < Version::HTTP_2 {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));

@@ -113,7 +113,6 @@ fn deny(request: &RequestContext, denial: Denial, log: &mut LogEntry) -> Verdict
     let shown = denial.for_client();
     let (status, grpc_code) = (shown.status, grpc_code(&shown));
     let mut response = refuse(request, denial, log);
-    response_headers::edit_local(request, log, &mut response);
     // A refusal for a gRPC client has the status 200, which to a front proxy means yes.
     *response.status_mut() = status;
     response.headers_mut().insert(REQUEST_ID, request.id.clone());

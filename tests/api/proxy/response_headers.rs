@@ -70,3 +70,15 @@ async fn a_preflight_is_edited_whoever_responds_to_it() {
         assert_eq!(edited(&reply), [Some("max-age=1"), None], "{responder}");
     }
 }
+
+#[tokio::test]
+async fn a_hidden_route_shows_its_headers_only_to_those_whom_it_allows() {
+    let app = app().await;
+    let hidden = RULES.replace("authenticated: true", "authenticated: true\n    hide: true");
+    let gate = Gate::before(&app, &format!("{IDP}{hidden}")).await;
+    let refused = gate.get("/own").await;
+    assert_eq!((refused.status, edited(&refused)), (404, [Some("max-age=1"), None]));
+    let call = gate.get("/own").header("content-type", "application/grpc").await;
+    assert_eq!((call.status, edited(&call)), (200, [Some("max-age=1"), None]));
+    assert_eq!(edited(&gate.get("/own").bearer(&alice()).await), [None, Some("legacy")]);
+}
