@@ -1,9 +1,11 @@
+use std::cell::LazyCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
 
 use super::{DEFAULT_POLICY, Failure, Outcome, block_on, has_default_policy, print};
+use crate::config::read_text;
 use crate::server::{LoadedConfig, Server};
 use crate::telemetry::Logs;
 use crate::tools::quickstart::{Options, QuickstartPolicy};
@@ -95,10 +97,11 @@ impl PolicySource {
     fn announce(&self) {
         match self {
             Self::File(path) => {
-                // A policy may read these variables itself.
-                let text = crate::config::read_text(path).unwrap_or_default();
+                // A policy may read these variables itself. A pipe cannot be read a second time.
+                let text = LazyCell::new(|| path.is_file().then(|| read_text(path).ok()).flatten());
+                let is_unused = |name: &&str| text.as_ref().is_some_and(|it| !it.contains(name));
                 let set = Options::from_environment().given().into_iter().map(|it| it.variable);
-                for variable in set.filter(|name| !text.contains(name)) {
+                for variable in set.filter(is_unused) {
                     tracing::warn!(
                         variable,
                         "this variable is ignored, since there is a policy file"

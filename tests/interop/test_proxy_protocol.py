@@ -38,6 +38,7 @@ def start(lab: Lab, echo: Echo, send: str, *, tls: str = "") -> Balanced:
     """
     gate = Gate(lab, dedent(policy))
     port, socket = lab.free_port(), str(lab.folder / "haproxy.sock")
+    check = "check check-send-proxy" + (" check-ssl verify none" if tls else "")
     config = f"""
         global
             nbthread 1
@@ -51,7 +52,7 @@ def start(lab: Lab, echo: Echo, send: str, *, tls: str = "") -> Balanced:
             timeout check 1m
             unique-id-format %ci:%cp
             option httpchk GET /healthz
-            server gate {gate.address} {send} check {"check-ssl verify none" if tls else ""} check-send-proxy
+            server gate {gate.address} {send} {check}
     """
     (lab.folder / "haproxy.cfg").write_text(dedent(config).strip() + "\n")
     haproxy = lab.start("haproxy", ["haproxy", "-db", "-f", "haproxy.cfg"])

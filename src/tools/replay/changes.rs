@@ -202,6 +202,10 @@ impl<'a> Changes<'a> {
 
     /// Whether the same preflights pass to the app. That depends on which methods have open routes.
     pub fn keep_preflight_routes(&self, request: Request<'_>) -> bool {
+        let mut routes = self.new.side.policy.router.routes().iter();
+        if self.keys.address && routes.any(|route| route.networks.is_some()) {
+            return false;
+        }
         self.methods.iter().all(|method| {
             let [before, now] = [self.old.side.policy, self.new.side.policy]
                 .map(|policy| policy.route_for_preflight(Request { method, ..request }));

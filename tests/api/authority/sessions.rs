@@ -136,3 +136,26 @@ async fn from_moves_the_authoritys_tokens_and_leaves_its_sessions_and_endpoints(
     let browser = site.get(CONSOLE).header("accept", "text/html").with(&session);
     assert_eq!(browser.header("x-api-key", "wrong").await.status, 401);
 }
+
+#[tokio::test]
+async fn a_hidden_route_sends_nobody_to_log_in_and_an_open_one_only_an_ended_session() {
+    let (site, session) = logged_in(App::start().await).await;
+    let routes = "routes:
+  - {path: /hidden, authenticated: true, session: true, hide: true}
+  - {path: /optional, allow_anonymous: true, session: true}
+  - {path: /cookieless, allow_anonymous: true}
+";
+    let gate = site.variant(|policy| policy.replace("routes:\n", routes)).await;
+    let browse = |path| gate.get(path).header("accept", "text/html");
+    let has_identity = || site.app.last().header("x-sidegate-identity").is_some();
+
+    assert_eq!(browse("/hidden").with(&session).await.status, 200);
+    let refused = browse("/hidden").await;
+    assert_eq!((refused.status, refused.header("location")), (404, None));
+
+    assert_eq!((browse("/optional").await.status, has_identity()), (200, false));
+    assert_eq!((browse("/optional").with(&session).await.status, has_identity()), (200, true));
+    assert_eq!((browse("/cookieless").with(&session).await.status, has_identity()), (200, false));
+    let unknown = Session(format!("{}x", session.0));
+    assert!(location(&browse("/optional").with(&unknown).await).contains("/v1/auth/login"));
+}

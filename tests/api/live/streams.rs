@@ -124,3 +124,27 @@ async fn a_route_can_let_streams_outlive_their_credential_and_the_policy() {
     after(expiry).await;
     streams.assert_going_on(&gate).await;
 }
+
+#[tokio::test]
+async fn on_an_open_route_streams_end_with_their_credential_or_their_network() {
+    let app = endless().await;
+    let policy = |keys: &str| policy_for(&app, &rules(&format!("routes: [{{path: /**, {keys}}}]")));
+    let open = policy("allow_anonymous: true, networks: 127.0.0.0/8");
+
+    let gate = serve(&open).await;
+    let streams = Streams::open(&gate, &jwt(json!({"exp": soon()}))).await;
+    streams.assert_ended(&gate, "token_expired", "16").await;
+
+    for (keys, code) in [
+        ("authenticated: true", "unauthorized"),
+        ("allow_anonymous: true, networks: 10.0.0.0/8", "forbidden"),
+    ] {
+        let gate = serve(&open).await;
+        let mut anonymous = tunnel(upgrade(&gate, "/ws", "websocket").open().await.unwrap()).await;
+        reload(&gate, &policy("allow_anonymous: true")).await;
+        tokio::time::sleep(A_FEW_CHECKS).await;
+        assert!(echoes(&mut anonymous).await);
+        reload(&gate, &policy(keys)).await;
+        assert_eq!(line_of(&gate, "request", "/ws").await["code"], code);
+    }
+}

@@ -325,3 +325,17 @@ async fn a_parameter_that_bound_to_leaves_out_does_not_bind_the_lease() {
         assert_eq!(with_lease(&gate, "PATCH", &path, &lease).await.status, expected, "{path}");
     }
 }
+
+#[tokio::test]
+async fn a_lease_is_neither_an_identity_nor_anonymous_on_an_open_route() {
+    let app = tokenless_app().await;
+    let workspace = backend(&app, "ttl: 5m");
+    let policy = std::fs::read_to_string(workspace.path("sidegate.yaml")).unwrap();
+    let policy =
+        policy.replace("\nroutes:\n", "\nroutes:\n  - {path: /news, allow_anonymous: true}\n");
+    let gate = Gate::start(workspace.file("sidegate.yaml", policy).with_store()).await;
+    let lease = start(&gate).await;
+    assert_eq!(checkpoint(&gate, &lease).await, 200);
+    assert_eq!(with_lease(&gate, "GET", "/news", &lease).await.status, 401);
+    assert_eq!(gate.get("/news").await.status, 200);
+}
