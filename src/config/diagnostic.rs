@@ -8,7 +8,6 @@ use serde::Serialize;
 
 use super::masking::mask_secrets;
 use super::{Source, Span};
-use crate::policy::Line;
 
 /// The text form shows this many diagnostics; the JSON form has all of them.
 const MAX_SHOWN: usize = 100;
@@ -58,7 +57,7 @@ impl Diagnostic {
     }
 }
 
-/// The diagnostics of one file, errors first and otherwise in file order.
+/// The diagnostics of one document, errors first and otherwise in file order.
 #[derive(Clone, Debug)]
 pub struct Report {
     source: Arc<Source>,
@@ -73,7 +72,7 @@ pub struct Located<'a> {
     pub message: &'a str,
     pub help: &'a str,
     pub file: &'a str,
-    pub line: Option<Line>,
+    pub line: Option<u32>,
     pub column: Option<usize>,
 }
 
@@ -98,8 +97,8 @@ impl Report {
             lint: diagnostic.lint,
             message: &diagnostic.message,
             help: &diagnostic.help,
-            file: self.source.name(),
-            line: diagnostic.span.map(|span| self.source.line(span)),
+            file: self.source.locate(diagnostic.span.unwrap_or_default()).0.name(),
+            line: diagnostic.span.map(|span| self.source.line(span).number),
             column: diagnostic.span.map(|span| self.source.column(span)),
         })
     }
@@ -124,16 +123,14 @@ impl Report {
     }
 
     fn place(&self, span: Span) -> Element<'_> {
-        let (name, line) = (self.source.name(), self.source.line(span));
-        let whole = self.source.span_of_line(line);
+        let (file, span) = self.source.locate(span);
+        let (name, line) = (file.name(), file.line(span));
+        let whole = file.span_of_line(line);
         if whole.end - whole.start > MAX_QUOTED_LINE_BYTES {
-            return Origin::path(name)
-                .line(line as usize)
-                .char_column(self.source.column(span))
-                .into();
+            return Origin::path(name).line(line as usize).char_column(file.column(span)).into();
         }
         let marked = span.start - whole.start..span.end.clamp(span.start, whole.end) - whole.start;
-        Snippet::source(mask_secrets(&self.source, line))
+        Snippet::source(mask_secrets(file, line))
             .line_start(line as usize)
             .path(name)
             .annotation(AnnotationKind::Primary.span(marked))

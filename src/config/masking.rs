@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
+use super::Span;
+use super::source::SourceFile;
 use super::suggestion::nearest;
-use super::{Source, Span};
-use crate::policy::Line;
 
 /// Keys that hold secrets, and some that an author might try for one.
 pub const SECRET_KEYS: &[&str] =
@@ -17,7 +17,7 @@ const USERS: &str = "users";
 const QUOTES: [char; 2] = ['"', '\''];
 
 /// The line with each secret replaced by stars, byte for byte.
-pub(super) fn mask_secrets(source: &Source, line: Line) -> String {
+pub(super) fn mask_secrets(source: &SourceFile, line: u32) -> String {
     let text = text_of(source, line);
     let hidden = secret_values(text)
         .chain(url_credentials(text))
@@ -103,14 +103,14 @@ fn url_credentials(text: &str) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// `&name VALUE`, where some secret key has the alias `*name`.
-fn anchored_secrets(source: &Source, text: &str) -> impl Iterator<Item = Range<usize>> {
+fn anchored_secrets(source: &SourceFile, text: &str) -> impl Iterator<Item = Range<usize>> {
     text.match_indices('&').filter_map(|(at, _)| {
         let (name, value) = text.get(at + 1..)?.split_once(' ')?;
         is_used_as_secret(source, name).then(|| value_at(text, value))?
     })
 }
 
-fn is_used_as_secret(source: &Source, anchor: &str) -> bool {
+fn is_used_as_secret(source: &SourceFile, anchor: &str) -> bool {
     let (text, alias) = (source.text(), format!("*{anchor}"));
     let mut users = text.match_indices(&alias).filter_map(|(at, _)| text.get(..at));
     anchor.starts_with(is_word_letter)
@@ -118,7 +118,7 @@ fn is_used_as_secret(source: &Source, anchor: &str) -> bool {
 }
 
 /// The values on a line that opens one of the [`SECRET_MAPS`], or lies inside one.
-fn values_in_secret_map(source: &Source, line: Line) -> Vec<Range<usize>> {
+fn values_in_secret_map(source: &SourceFile, line: u32) -> Vec<Range<usize>> {
     let text = text_of(source, line);
     let start_in = |text| secret_map_start(text).or_else(|| anchored_map_start(source, text));
     let depth_of = |line| parents(source, line).position(|text| start_in(text).is_some());
@@ -150,7 +150,7 @@ fn secret_map_start(text: &str) -> Option<usize> {
 }
 
 /// Where the text after `&name` begins, if a secret map has the alias `*name`.
-fn anchored_map_start(source: &Source, text: &str) -> Option<usize> {
+fn anchored_map_start(source: &SourceFile, text: &str) -> Option<usize> {
     text.match_indices('&').find_map(|(at, _)| {
         let name = text.get(at + 1..)?.split(' ').next().filter(|it| !it.is_empty())?;
         let alias = format!("*{name}");
@@ -182,7 +182,7 @@ fn entry_values(text: &str, mut start: usize) -> Vec<Range<usize>> {
 }
 
 /// The lines under which `line` is indented, the nearest first.
-fn parents(source: &Source, line: Line) -> impl Iterator<Item = &str> {
+fn parents(source: &SourceFile, line: u32) -> impl Iterator<Item = &str> {
     let mut depth = indent(text_of(source, line));
     (1..line).rev().map(|line| text_of(source, line)).filter(move |text| {
         let is_blank = text.trim().is_empty() || text.trim_start().starts_with('#');
@@ -226,7 +226,7 @@ fn bare_tokens(text: &str) -> Vec<Range<usize>> {
 }
 
 /// Whether the line belongs to a secret that began on an earlier line, such as a PEM block.
-fn continues_secret(source: &Source, line: Line) -> bool {
+fn continues_secret(source: &SourceFile, line: u32) -> bool {
     let own = text_of(source, line);
     let earlier = || (1..line).rev().map(|line| text_of(source, line));
     let opens_secret = |text: &str| {
@@ -265,7 +265,7 @@ fn is_word_letter(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || letter == '_'
 }
 
-fn text_of(source: &Source, line: Line) -> &str {
+fn text_of(source: &SourceFile, line: u32) -> &str {
     source.slice(source.span_of_line(line))
 }
 

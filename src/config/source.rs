@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::policy::Line;
 
 pub const MAX_FILE_BYTES: u64 = 16 * 1024 * 1024;
 
-/// A byte range in a [`Source`].
+/// A byte range in a [`Source`]. It also tells the file, since no two files share an offset.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
     pub start: usize,
@@ -27,15 +28,87 @@ pub enum ReadError {
     NotUtf16,
 }
 
-#[derive(Debug)]
+/// The text of a document: its main file, and the files that it includes.
+#[derive(Clone, Debug)]
 pub struct Source {
-    name: String,
+    main: SourceFile,
+    /// Each with the offset at which its spans start.
+    included: Vec<(usize, SourceFile)>,
+}
+
+/// One file. Its spans start at 0.
+#[derive(Clone, Debug)]
+pub(super) struct SourceFile {
+    name: Arc<str>,
     text: String,
     line_starts: Vec<usize>,
 }
 
+impl Span {
+    pub(super) fn shifted(self, offset: usize) -> Self {
+        Self { start: self.start + offset, end: self.end + offset }
+    }
+}
+
 impl Source {
     pub fn new(name: impl Into<String>, text: String) -> Self {
+        Self { main: SourceFile::new(name.into(), text), included: Vec::new() }
+    }
+
+    /// The name of the main file.
+    pub fn name(&self) -> &str {
+        self.main.name()
+    }
+
+    /// The text of the main file.
+    #[cfg(test)]
+    pub fn text(&self) -> &str {
+        self.main.text()
+    }
+
+    pub fn slice(&self, span: Span) -> &str {
+        let (file, span) = self.locate(span);
+        file.slice(span)
+    }
+
+    pub fn line(&self, span: Span) -> Line {
+        let (file, span) = self.locate(span);
+        let name = (!self.included.is_empty()).then(|| Arc::clone(&file.name));
+        Line { file: name, number: file.line(span) }
+    }
+
+    /// Counted in characters, from 1.
+    pub fn column(&self, span: Span) -> usize {
+        let (file, span) = self.locate(span);
+        file.column(span)
+    }
+
+    /// Without the line ending.
+    pub fn span_of_line(&self, line: &Line) -> Span {
+        match self.included.iter().find(|(_, file)| line.file.as_ref() == Some(&file.name)) {
+            Some((offset, file)) => file.span_of_line(line.number).shifted(*offset),
+            None => self.main.span_of_line(line.number),
+        }
+    }
+
+    pub(super) fn main(&self) -> &SourceFile {
+        &self.main
+    }
+
+    /// The file that holds `span`, and the span within that file.
+    pub(super) fn locate(&self, span: Span) -> (&SourceFile, Span) {
+        let started = self.included.partition_point(|(offset, _)| *offset <= span.start);
+        match started.checked_sub(1).and_then(|last| self.included.get(last)) {
+            Some((offset, file)) => {
+                (file, Span { start: span.start - offset, end: span.end.saturating_sub(*offset) })
+            }
+            None => (&self.main, span),
+        }
+    }
+}
+
+impl SourceFile {
+    fn new(name: String, text: String) -> Self {
         let line_starts =
             std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
         Self { name: name.into(), text, line_starts }
@@ -53,9 +126,9 @@ impl Source {
         self.text.get(span.start..span.end).unwrap_or("")
     }
 
-    pub fn line(&self, span: Span) -> Line {
+    pub fn line(&self, span: Span) -> u32 {
         let line = self.line_starts.partition_point(|start| *start <= span.start);
-        Line::try_from(line).unwrap_or(Line::MAX)
+        u32::try_from(line).unwrap_or(u32::MAX)
     }
 
     /// Counted in characters, from 1.
@@ -65,7 +138,7 @@ impl Source {
     }
 
     /// Without the line ending.
-    pub fn span_of_line(&self, line: Line) -> Span {
+    pub fn span_of_line(&self, line: u32) -> Span {
         let line = line as usize;
         let start =
             self.line_starts.get(line.saturating_sub(1)).copied().unwrap_or(self.text.len());
@@ -74,7 +147,7 @@ impl Source {
     }
 
     /// The character at a line and column, both counted from 1.
-    pub fn span_at(&self, line: Line, column: usize) -> Span {
+    pub fn span_at(&self, line: u32, column: usize) -> Span {
         let whole = self.span_of_line(line);
         match self.slice(whole).char_indices().nth(column.saturating_sub(1)) {
             Some((at, letter)) => {

@@ -32,7 +32,9 @@ pub(super) async fn authorize<'a>(
                 let (verified, route) =
                     (verified.ok_or_else(Denial::no_credential)?, lookup.route());
                 let found = Box::pin(look_up(gate, routed, &lookup, verified, source, *now)).await;
-                evidence.resources.push((route.id, found.map_err(|denial| denial.at(route.line))?));
+                evidence
+                    .resources
+                    .push((route.id, found.map_err(|denial| denial.at(&route.line))?));
             }
         }
         // The client controls how long its body takes, and its credential may have expired meanwhile.

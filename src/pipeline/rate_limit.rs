@@ -45,7 +45,7 @@ fn check(gate: &Gate, routed: &Routed<'_>, by: RateKey, key: impl Hash) -> Resul
     for route in routed.routes() {
         let limits = &gate.settings.route(Some(route.id)).rate_limits;
         for limit in limits.iter().filter(|limit| limit.by == by) {
-            gate.rate_limiters.check(limit, &key).map_err(|denial| denial.at(route.line))?;
+            gate.rate_limiters.check(limit, &key).map_err(|denial| denial.at(&route.line))?;
         }
     }
     Ok(())

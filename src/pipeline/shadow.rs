@@ -61,7 +61,8 @@ async fn decide_and_log(
     if result == "same" {
         return;
     }
-    request.state.recorder.log(&json!({
+    let line = other.as_ref().and_then(|denial| denial.line.as_ref());
+    let mut entry = json!({
         "type": "shadow",
         "time": humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
         "request_id": request.id.to_str().ok(),
@@ -73,6 +74,11 @@ async fn decide_and_log(
         "live": live.as_ref().map_or("allow", Denial::code_name),
         "shadow": other.as_ref().map_or("allow", Denial::code_name),
         "reason": other.as_ref().or(live.as_ref()).map(Denial::reason),
-        "shadow_policy_line": other.as_ref().and_then(|denial| denial.line),
-    }));
+        "shadow_policy_line": line.map(|line| line.number),
+    });
+    if let Some((fields, file)) = entry.as_object_mut().zip(line.and_then(|it| it.file.as_deref()))
+    {
+        fields.insert("shadow_policy_file".to_owned(), file.into());
+    }
+    request.state.recorder.log(&entry);
 }

@@ -176,7 +176,7 @@ impl Authenticator {
     /// The caller that `claims` describe. The credential that carried them must be verified.
     pub fn caller(&self, roles: &Roles, claims: Claims) -> Result<Caller, Denial> {
         let reader = Reader { mapping: &self.mapping, roles, claims: &claims };
-        let refuse = |error: ClaimError| Denial::from(error).at(self.line);
+        let refuse = |error: ClaimError| Denial::from(error).at(&self.line);
         reader.check_required().map_err(refuse)?;
         let subject = reader.subject().map_err(refuse)?;
         let (global, tenants, current_tenant) = reader.entitlements();

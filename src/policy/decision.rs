@@ -80,7 +80,7 @@ impl Policy {
             _ if path.has_encoded_slash() => Err(invalid_path(PathError::EncodedSlash)),
             Match::OtherMethods(route) => {
                 let reason = format!("no route of {} takes {}", route.path, request.method);
-                Err(no_route().because(reason).at(route.line).hidden_if(route.is_hidden))
+                Err(no_route().because(reason).at(&route.line).hidden_if(route.is_hidden))
             }
             Match::Route(_) | Match::Nothing => Err(no_route()),
         };
@@ -142,7 +142,7 @@ pub fn decide<'a>(
                 Ok(target) => {
                     Decision::NeedsResource(Lookup { route, rule, target, principal: *principal })
                 }
-                Err(denial) => Decision::Deny(denial.at(route.line)),
+                Err(denial) => Decision::Deny(denial.at(&route.line)),
             }
         }
     }
@@ -175,7 +175,7 @@ fn combine<'a>(
             let reason = format!(
                 "with letter case ignored or escapes kept the route is {case_insensitive_route}, which reads another tenant"
             );
-            Err(EvalStop::Deny(no_route().because(reason).at(case_insensitive_route.line)))
+            Err(EvalStop::Deny(no_route().because(reason).at(&case_insensitive_route.line)))
         }
         (Ok(principal), Ok(_)) => Ok((route, principal)),
     }

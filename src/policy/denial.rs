@@ -184,8 +184,8 @@ impl Denial {
     }
 
     /// Sets the deciding line, unless a more exact one is known.
-    pub fn at(mut self, line: Line) -> Self {
-        self.line.get_or_insert(line);
+    pub fn at(mut self, line: &Line) -> Self {
+        self.line.get_or_insert_with(|| line.clone());
         self
     }
 
@@ -243,6 +243,7 @@ mod tests {
 
     #[test]
     fn the_first_line_that_is_set_stays() {
-        assert_eq!(Denial::expired().at(7).at(3).line, Some(7));
+        let [exact, wider] = [7, 3].map(|number| Line { file: None, number });
+        assert_eq!(Denial::expired().at(&exact).at(&wider).line, Some(exact));
     }
 }

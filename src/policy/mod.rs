@@ -22,6 +22,7 @@ mod inputs;
 mod issuers;
 mod json_keys;
 mod lease;
+mod line;
 mod login;
 mod lookup;
 mod networks;
@@ -59,6 +60,7 @@ pub use headers::{ForwardedHeaders, HeaderKind, Provenance, same_header};
 pub use inputs::PolicyInputs;
 pub use issuers::{Issuers, TENANT_PLACEHOLDER};
 pub use lease::LeasedWork;
+pub use line::Line;
 pub use login::{LoginPolicy, ProviderRights};
 pub use lookup::{LookupRule, LookupTarget};
 pub use networks::Networks;
@@ -90,9 +92,6 @@ pub mod own_claims {
     /// On a lease, the authenticator of the caller who started it.
     pub const OWNER_VIA: &str = "owner_via";
 }
-
-/// A line of the policy file, counted from 1.
-pub type Line = u32;
 
 /// Everything that a decision depends on besides the request, the caller and the clock.
 #[derive(Debug)]

@@ -271,7 +271,7 @@ mod tests {
         let (host, path) = target.split_at(target.find('/').unwrap());
         router.add(Route {
             id: router.next_id(),
-            line: 0,
+            line: Default::default(),
             host: HostPattern::parse(host).ok(),
             path: PathPattern::parse(path).unwrap(),
             methods: Vec::from_iter((method != "*").then(|| method.parse().unwrap())),

@@ -225,7 +225,7 @@ pub(in crate::authn) async fn verify(
                 return Ok(Accepted { by: candidate.id, claims, validity });
             }
             Err(refusal) if closest.as_ref().is_none_or(|it| refusal.is_closer_than(it)) => {
-                closest = Some(refusal.stage.refuse(refusal.denial.at(authenticator.line)));
+                closest = Some(refusal.stage.refuse(refusal.denial.at(&authenticator.line)));
             }
             Err(_) => {}
         }

@@ -65,7 +65,7 @@ impl CertificateSet {
                 policy.authenticator(candidate.id).ok_or_else(Denial::no_credential)?;
             let claims = candidate
                 .verify(certificate, now)
-                .map_err(|denial| denial.at(authenticator.line))?;
+                .map_err(|denial| denial.at(&authenticator.line))?;
             authenticator.caller(&policy.roles, claims)
         });
         let caller = outcomes.reduce(Result::or).unwrap_or_else(|| Err(Denial::no_credential()))?;

@@ -62,7 +62,7 @@ pub(super) fn check(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) {
             diagnostics.error(route.path.span, "only one path and host can start leases", help);
         }
         let (bound, line) = match &listed {
-            Some((names, line)) => (names, *line),
+            Some((names, line)) => (names, line.clone()),
             None => (bound, diagnostics.line(starter.span)),
         };
         if !bound.iter().all(|name| own.contains(name)) || bound.is_empty() {

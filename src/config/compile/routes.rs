@@ -34,7 +34,7 @@ pub(super) fn router(
         let Err(tie) = router.add(route) else {
             continue;
         };
-        let line_of = |id| router.route(id).map_or(0, |other| other.line);
+        let line_of = |id| router.route(id).map(|other| other.line.clone()).unwrap_or_default();
         let (message, help) = match tie {
             Tie::SameRequests(other) => (
                 format!("this route ties with the one on line {}", line_of(other)),

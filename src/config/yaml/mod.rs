@@ -47,7 +47,7 @@ impl Document {
 
     pub fn parse(source: Source) -> Result<Self, Report> {
         let source = Arc::new(source);
-        match tree::parse(&source) {
+        match tree::parse(source.main()) {
             Ok(root) => Ok(Self { source, root }),
             Err(diagnostic) => Err(Report::new(source, vec![diagnostic])),
         }

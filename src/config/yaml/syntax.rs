@@ -3,14 +3,14 @@
 use serde_saphyr::Error;
 
 use super::limits::{MAX_ALIAS_EVENTS, MAX_DEPTH, MAX_NODES, MAX_TEXT_MIB};
-use crate::config::{Diagnostic, Source, Span};
-use crate::policy::Line;
+use crate::config::source::SourceFile;
+use crate::config::{Diagnostic, Span};
 
-pub(super) fn explain(error: &Error, source: &Source) -> Diagnostic {
+pub(super) fn explain(error: &Error, source: &SourceFile) -> Diagnostic {
     let error = error.without_snippet();
     let place = error.location().filter(|place| place.line() > 0);
     let span = place.map(|place| {
-        source.span_at(Line::try_from(place.line()).unwrap_or(Line::MAX), place.column() as usize)
+        source.span_at(u32::try_from(place.line()).unwrap_or(u32::MAX), place.column() as usize)
     });
     let text = error.to_string();
     let cause = without_quotations(text.split(" at line ").next().unwrap_or(&text));
@@ -51,7 +51,7 @@ fn without_quotations(cause: &str) -> &str {
 }
 
 /// YAML reads `when: ! has(x)` as the text `has(x)` with an empty tag, which turns the rule around.
-pub(super) fn refuse_bare_tag(source: &Source, value: Span) -> Result<(), Diagnostic> {
+pub(super) fn refuse_bare_tag(source: &SourceFile, value: Span) -> Result<(), Diagnostic> {
     let before = source.text().get(..value.start).unwrap_or("").trim_end();
     let Some(before) = before.strip_suffix('!') else {
         return Ok(());
@@ -91,14 +91,14 @@ pub(super) fn duplicate_key(span: Span, name: &str) -> Diagnostic {
     )
 }
 
-fn common_mistake(source: &Source, span: Span) -> Option<Diagnostic> {
+fn common_mistake(source: &SourceFile, span: Span) -> Option<Diagnostic> {
     let line = source.line(span);
     [line, line + 1, line.saturating_sub(1).max(1)]
         .into_iter()
         .find_map(|nearby| mistake_in_line(source, nearby, nearby == line))
 }
 
-fn mistake_in_line(source: &Source, line: Line, is_reported_line: bool) -> Option<Diagnostic> {
+fn mistake_in_line(source: &SourceFile, line: u32, is_reported_line: bool) -> Option<Diagnostic> {
     let whole = source.span_of_line(line);
     let text = source.slice(whole);
     let at = |offset: usize, width: usize| Span {
@@ -139,7 +139,7 @@ fn mistake_in_line(source: &Source, line: Line, is_reported_line: bool) -> Optio
 }
 
 fn mistake_in_value(
-    source: &Source,
+    source: &SourceFile,
     text: &str,
     at: impl Fn(usize, usize) -> Span,
 ) -> Option<Diagnostic> {
@@ -174,7 +174,7 @@ fn mistake_in_value(
     })
 }
 
-fn names_an_anchor(source: &Source, alias: &str) -> bool {
+fn names_an_anchor(source: &SourceFile, alias: &str) -> bool {
     let name = alias.trim_start_matches('*').split([' ', ',', ']', '}']).next().unwrap_or("");
     !name.is_empty() && source.text().contains(&format!("&{name}"))
 }

@@ -8,7 +8,8 @@ use serde_saphyr::Spanned;
 
 use super::limits::{MAX_ALIAS_EVENTS, MAX_DEPTH, MAX_NODES, MAX_TEXT_MIB};
 use super::syntax;
-use crate::config::{Diagnostic, Source, Span};
+use crate::config::source::SourceFile;
+use crate::config::{Diagnostic, Span};
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -81,7 +82,7 @@ impl Node {
     }
 }
 
-pub(super) fn parse(source: &Source) -> Result<Node, Diagnostic> {
+pub(super) fn parse(source: &SourceFile) -> Result<Node, Diagnostic> {
     let options = serde_saphyr::options! {
         budget: serde_saphyr::budget! {
             max_depth: MAX_DEPTH,
@@ -121,7 +122,7 @@ fn span_of<T>(value: &Spanned<T>) -> Span {
     Span { start, end: start + span.byte_len().unwrap_or(0) as usize }
 }
 
-fn convert(raw: Spanned<Raw>, source: &Source) -> Result<Node, Diagnostic> {
+fn convert(raw: Spanned<Raw>, source: &SourceFile) -> Result<Node, Diagnostic> {
     let span = span_of(&raw);
     if matches!(raw.value, Raw::Text(_) | Raw::Typed(_)) {
         syntax::refuse_bare_tag(source, span)?;

@@ -203,7 +203,9 @@ mod tests {
     use super::*;
 
     fn on(path: &str, source: &str) -> CanonicalCondition {
-        Condition::compile(source, 1).unwrap().canonical(&PathPattern::parse(path).unwrap())
+        Condition::compile(source, Default::default())
+            .unwrap()
+            .canonical(&PathPattern::parse(path).unwrap())
     }
 
     #[test]

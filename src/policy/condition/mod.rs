@@ -155,7 +155,7 @@ impl Condition {
         outcome.map_err(|denial| match denial.code {
             Code::Forbidden if denial.custom_code.is_none() => Denial::no_credential()
                 .because(format!("the request is anonymous, and {}", denial.reason()))
-                .at(self.line),
+                .at(&self.line),
             _ => denial,
         })
     }
@@ -224,6 +224,6 @@ impl Condition {
     fn refusal(&self, reason: String) -> Denial {
         Denial::new(Code::Forbidden, "a condition of this route is not met")
             .because(reason)
-            .at(self.line)
+            .at(&self.line)
     }
 }

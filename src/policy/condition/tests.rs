@@ -7,7 +7,7 @@ use super::*;
 
 /// `Ok` with the result, or `Err` with why there is none.
 fn run(source: &str, resource: &Json) -> Result<bool, String> {
-    let condition = Condition::compile(source, 1).unwrap();
+    let condition = Condition::compile(source, Default::default()).unwrap();
     let resource = Converter::unlimited().convert(resource).unwrap();
     condition.run([(Variable::Resource, resource)]).map_err(|denial| denial.reason().to_owned())
 }
@@ -138,7 +138,7 @@ fn a_bad_literal_or_call_of_an_address_function_is_an_error_at_load() {
         ("['::/0', '10/8'].exists(it, cidr(it).containsIP(request.address))", "`10/8`"),
         ("containsIP('::/0', request.address)", "unknown function `containsIP`"),
     ] {
-        let error = Condition::compile(source, 1).unwrap_err().to_string();
+        let error = Condition::compile(source, Default::default()).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
     }
 }

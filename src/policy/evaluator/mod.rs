@@ -112,7 +112,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
             return Err(match body {
                 Some(rule) => EvalStop::NeedsBody(rule),
                 None => EvalStop::Deny(
-                    Denial::new(Code::Forbidden, "this route reads no body").at(self.route.line),
+                    Denial::new(Code::Forbidden, "this route reads no body").at(&self.route.line),
                 ),
             });
         }
@@ -410,7 +410,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
     ) -> Result<(), Denial> {
         let denial = match outcome {
             Ok(()) => None,
-            Err(Unmet::Denied(denial)) => Some(denial.at(self.route.line)),
+            Err(Unmet::Denied(denial)) => Some(denial.at(&self.route.line)),
             Err(Unmet::AwaitsBody) => {
                 self.awaits_body = true;
                 return Ok(());
@@ -438,7 +438,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
 
     /// Records a denial after which nothing more can be checked.
     fn stop(&mut self, check: Check, denial: Denial, requirement: &str) -> Denial {
-        let denial = denial.at(self.route.line);
+        let denial = denial.at(&self.route.line);
         let recorded = self.record(check, Err(denial.clone().into()), || requirement.to_owned());
         recorded.err().or(self.first_denial.take()).unwrap_or(denial)
     }

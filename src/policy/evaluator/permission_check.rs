@@ -96,7 +96,7 @@ impl<'a> PermissionCheck<'a> {
         switched_off.map_or(Ok(()), |rule| {
             Err(self
                 .denial(format!("the permission `{self}` is off unless the tenant opts in"))
-                .at(rule.line))
+                .at(&rule.line))
         })
     }
 

@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 
 use super::summary::summarize;
 use super::{AccessLogEntry, LoggedCaller};
-use crate::policy::{Denial, Line, Route};
+use crate::policy::{Denial, Route};
 use crate::telemetry::log::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
 use crate::text::cut;
 
@@ -60,7 +60,9 @@ pub(super) struct RequestLine<'a> {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     credential_missing: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    policy_line: Option<Line>,
+    policy_line: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    policy_file: Option<&'a str>,
     duration_us: u64,
 }
 
@@ -88,6 +90,9 @@ fn is_true(flag: &bool) -> bool {
 impl<C: LoggedCaller> AccessLogEntry<C> {
     pub(super) fn request_line(&self, took: Duration) -> RequestLine<'_> {
         let (policy, denial) = (&self.recorder.policy, self.denial.as_ref());
+        let line = denial
+            .and_then(|denial| denial.line.as_ref())
+            .or(self.route().map(|route| &route.line));
         RequestLine {
             facts: self.facts(),
             subject: self.subject(),
@@ -100,9 +105,8 @@ impl<C: LoggedCaller> AccessLogEntry<C> {
                 .or(self.status.is_none().then_some("the client left before the response")),
             credential_missing: self.credential_missing
                 || denial.is_some_and(|denial| denial.details.lacks_credential),
-            policy_line: denial
-                .and_then(|denial| denial.line)
-                .or(self.route().map(|route| route.line)),
+            policy_line: line.map(|line| line.number),
+            policy_file: line.and_then(|line| line.file.as_deref()),
             duration_us: u64::try_from(took.as_micros()).unwrap_or(u64::MAX),
         }
     }

@@ -8,7 +8,8 @@ mod text;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
 
 pub use credential::{describe_source, described_caller, verify_credential};
 pub use scenario::{Scenario, ScenarioError, caller_from_claims, parse_time};
@@ -42,6 +43,7 @@ pub struct RouteFound {
     #[serde(skip)]
     pub id: RouteId,
     pub route: String,
+    #[serde(flatten, serialize_with = "line_fields")]
     pub policy_line: Line,
 }
 
@@ -66,6 +68,7 @@ pub struct StepTaken {
     pub requirement: String,
     pub met: bool,
     pub reason: Option<String>,
+    #[serde(flatten, serialize_with = "optional_line_fields")]
     pub policy_line: Option<Line>,
 }
 
@@ -80,6 +83,7 @@ pub enum Outcome {
         status: u16,
         code: String,
         reason: String,
+        #[serde(flatten, serialize_with = "optional_line_fields")]
         policy_line: Option<Line>,
         would_allow: Vec<String>,
     },
@@ -87,6 +91,23 @@ pub enum Outcome {
     Undecided {
         lookup: String,
     },
+}
+
+fn line_fields<S: Serializer>(line: &Line, serializer: S) -> Result<S::Ok, S::Error> {
+    optional_line_fields(&Some(line.clone()), serializer)
+}
+
+/// `policy_line`, and `policy_file` if the policy has several files.
+fn optional_line_fields<S: Serializer>(
+    line: &Option<Line>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    let mut fields = serializer.serialize_map(None)?;
+    fields.serialize_entry("policy_line", &line.as_ref().map(|line| line.number))?;
+    if let Some(file) = line.as_ref().and_then(|line| line.file.as_deref()) {
+        fields.serialize_entry("policy_file", file)?;
+    }
+    fields.end()
 }
 
 impl Explanation {
@@ -122,7 +143,7 @@ impl Explanation {
                 status: shown.status.as_u16(),
                 code: shown.code_name().to_owned(),
                 reason: denial.reason().to_owned(),
-                policy_line: denial.line,
+                policy_line: denial.line.clone(),
                 would_allow: hints::for_denial(policy, &denial, &steps, routes.is_empty()),
             };
             (outcome, denial.details.tenant.clone())
@@ -187,7 +208,7 @@ fn decide_in_full(
 
 impl From<&Route> for RouteFound {
     fn from(route: &Route) -> Self {
-        Self { id: route.id, route: route.to_string(), policy_line: route.line }
+        Self { id: route.id, route: route.to_string(), policy_line: route.line.clone() }
     }
 }
 
@@ -235,8 +256,9 @@ impl StepTaken {
             policy_line: step
                 .denial
                 .as_ref()
-                .and_then(|denial| denial.line)
-                .or(policy.router.route(step.route).map(|route| route.line)),
+                .and_then(|denial| denial.line.as_ref())
+                .or(policy.router.route(step.route).map(|route| &route.line))
+                .cloned(),
         }
     }
 }

@@ -84,7 +84,8 @@ impl Display for Outcome {
                 &format!("undecided: it depends on GET {lookup}; give that as `resource`"),
             ),
             Self::Deny { status, code, reason, policy_line, would_allow } => {
-                let line = policy_line.map(|line| format!(" (line {line})")).unwrap_or_default();
+                let line =
+                    policy_line.as_ref().map(|line| format!(" (line {line})")).unwrap_or_default();
                 row(f, "result", &format!("deny, {status} {code}: {reason}{line}"))?;
                 let labels = std::iter::once("needs").chain(std::iter::repeat("and"));
                 labels.zip(would_allow).try_for_each(|(label, hint)| row(f, label, hint))

@@ -6,6 +6,7 @@ mod routes;
 mod secrets;
 
 use crate::config::{Config, Diagnostic, Source, Span};
+use crate::policy::Line;
 
 /// `# lint-ok: NAME` on the line of a finding, or alone on the line above, silences it.
 const SILENCER: &str = "# lint-ok:";
@@ -43,13 +44,13 @@ fn is_silenced(finding: &Diagnostic, source: &Source) -> bool {
         return false;
     };
     let line = source.line(span);
-    let text_of = |line| source.slice(source.span_of_line(line));
+    let text_of = |number| source.slice(source.span_of_line(&Line { number, ..line.clone() }));
     // Only a line's end is searched, so a policy on one long line stays cheap to lint.
-    let own = text_of(line);
+    let own = text_of(line.number);
     let own = own
         .get(own.floor_char_boundary(own.len().saturating_sub(200))..)
         .and_then(|end| end.split_once(SILENCER))
         .map(|(_, names)| names);
-    let above = text_of(line - 1).trim_start().strip_prefix(SILENCER);
+    let above = text_of(line.number - 1).trim_start().strip_prefix(SILENCER);
     own.into_iter().chain(above).flat_map(|names| names.split([' ', ','])).any(|name| name == lint)
 }

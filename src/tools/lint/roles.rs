@@ -54,7 +54,7 @@ fn unknown_in_condition(config: &Config, condition: &Condition) -> Vec<Diagnosti
         let before = source.get(..at)?.trim_end().strip_suffix(['\'', '"'])?;
         before.rsplit(['\'', '"']).next()
     });
-    let span = config.document.source.span_of_line(condition.line);
+    let span = config.document.source.span_of_line(&condition.line);
     let warn = |name: &str| {
         let help = suggest(name, roles.iter().map(|role| role.name.as_str()));
         warning("unknown-role", span, format!("no caller can have the role `{name}`"), help)

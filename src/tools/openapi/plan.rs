@@ -84,7 +84,7 @@ impl Plan {
         })?;
         let route = Route {
             id: self.router.next_id(),
-            line: 0,
+            line: Default::default(),
             host: None,
             path: pattern.clone(),
             methods: Vec::new(),

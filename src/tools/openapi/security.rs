@@ -119,7 +119,9 @@ impl<'a> Schemes<'a> {
         }
         let is_needed = |one: &&Alternative| !usable.iter().any(|other| other.is_easier_than(one));
         let needed: BTreeSet<_> = usable.iter().filter(is_needed).cloned().collect();
-        if condition(&needed).is_some_and(|source| Condition::compile(&source, 0).is_err()) {
+        if condition(&needed)
+            .is_some_and(|source| Condition::compile(&source, Default::default()).is_err())
+        {
             return Err(SecurityError::ConditionTooLong);
         }
         let note = (!faults.is_empty()).then(|| format!("left out: {}", join(&faults)));

@@ -108,7 +108,11 @@ impl Tally {
             ReplayOutcome::NowEnforced => (Change::NewlyDenied, format!("{code} is now enforced")),
             // The denial's reason is left out, because it may quote the value of a variable.
             ReplayOutcome::NewlyDenied(denial) => {
-                let by = denial.line.map(|at| format!(" by policy line {at}")).unwrap_or_default();
+                let by = denial
+                    .line
+                    .as_ref()
+                    .map(|at| format!(" by policy line {at}"))
+                    .unwrap_or_default();
                 (Change::NewlyDenied, format!("now {}{by}", denial.code_name()))
             }
             ReplayOutcome::Undecided(unlogged) => (Change::Undecided, unlogged.to_string()),

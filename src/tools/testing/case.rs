@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::config::yaml::{Document, Many, Spanned, Table, Text};
 use crate::config::{Config, Diagnostic, Report, Span, suggest};
-use crate::policy::{Caller, Claims, Code, CredentialSource, Denial, Line};
+use crate::policy::{Caller, Claims, Code, CredentialSource, Denial};
 use crate::tools::explain::{
     Scenario, ScenarioError, caller_from_claims, describe_source, parse_time,
 };
@@ -37,7 +37,7 @@ struct WrittenCase {
 
 pub(super) struct Case {
     pub name: String,
-    pub line: Line,
+    pub line: u32,
     pub scenario: Scenario,
     /// Absent for an anonymous request.
     pub caller: Option<Result<Caller, Denial>>,
@@ -73,7 +73,7 @@ pub(super) fn read(path: &Path, config: &Config) -> Result<Vec<Case>, Report> {
         }
         let codes = known_codes(config);
         for written in file.tests.value {
-            match case(written.value, document.source.line(written.span), config, &codes) {
+            match case(written.value, document.source.line(written.span).number, config, &codes) {
                 Ok(case) => cases.push(case),
                 Err(fault) => faults.push(fault),
             }
@@ -95,7 +95,7 @@ fn at(span: Span) -> impl Fn(ScenarioError) -> Diagnostic {
 
 fn case(
     written: WrittenCase,
-    line: Line,
+    line: u32,
     config: &Config,
     codes: &[&str],
 ) -> Result<Case, Diagnostic> {

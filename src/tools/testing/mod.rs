@@ -15,7 +15,6 @@ use self::case::{Case, Expectation};
 use super::explain::{Explanation, Outcome, RouteFound, described_caller};
 use super::printable;
 use crate::config::{Config, Report};
-use crate::policy::Line;
 
 #[derive(Serialize)]
 pub struct TestRun {
@@ -29,7 +28,7 @@ pub struct TestRun {
 pub struct CaseResult {
     pub name: String,
     pub file: String,
-    pub line: Line,
+    pub line: u32,
     /// Absent if the case passed.
     pub failure: Option<String>,
     pub explanation: Explanation,
