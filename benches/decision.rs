@@ -49,6 +49,17 @@ fn routing(bencher: Bencher, routes: usize) {
     bencher.bench_local(|| finds(black_box(path)));
 }
 
+/// As an OData service has them: all in one segment, and told apart by the text around a parameter.
+#[divan::bench(args = [10, 10_000])]
+fn routing_inside_a_segment(bencher: Bencher, routes: usize) {
+    let policy =
+        load((0..routes).map(|n| format!("{{path: '/odata/Set{n}({{id}})', role: viewer}}")));
+    let headers = HeaderMap::new();
+    let finds = |path| policy.route(get(path, &headers)).is_ok();
+    assert!(finds("/odata/Set7(1)") && !finds("/odata/Other(1)"));
+    bencher.bench_local(|| finds(black_box("/odata/Set7(1)")));
+}
+
 #[divan::bench]
 fn role(bencher: Bencher) {
     let routes = ["{path: /reports, role: viewer}", "{path: /settings, role: admin}"];

@@ -1,5 +1,6 @@
 //! Errors, warnings and notes about a file, and how they are rendered.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -79,7 +80,9 @@ pub struct Located<'a> {
 impl Report {
     pub fn new(source: Arc<Source>, mut diagnostics: Vec<Diagnostic>) -> Self {
         diagnostics.sort_by_key(|diagnostic| (diagnostic.severity, diagnostic.span));
-        diagnostics.dedup();
+        // A route with a list of paths is checked once for each, and may have several faults at one place.
+        let mut seen = HashSet::new();
+        diagnostics.retain(|it| seen.insert((it.span, it.message.clone(), it.help.clone())));
         Self { source, diagnostics }
     }
 

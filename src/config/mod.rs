@@ -9,6 +9,7 @@ mod file;
 mod key_material;
 mod masking;
 mod outline;
+mod route_lists;
 mod settings;
 mod source;
 mod suggestion;
@@ -87,6 +88,7 @@ impl Config {
         }
         let (mut unset, mut diagnostics) = (Vec::new(), Vec::new());
         document.root.expand(environment, &mut unset, &mut diagnostics);
+        route_lists::expand(&mut document.root, &mut diagnostics);
         let file = document.decode::<PolicyFile>(&mut diagnostics);
 
         let mut diagnostics = Diagnostics {

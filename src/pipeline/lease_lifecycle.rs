@@ -82,7 +82,10 @@ impl LeaseChange<'_> {
         names
             .filter(|name| listed.is_none_or(|listed| listed.iter().any(|one| one == name)))
             .filter_map(|name| {
-                let value = self.allowed.routed.segment(self.route.path.position_of(name)?)?;
+                let (routed, parameter) = (self.allowed.routed, self.route.path.parameter(name)?);
+                // A parameter with two readings must not be left out, which would widen the lease.
+                let segment = routed.path().segments().get(parameter.position)?;
+                let value = routed.value_of(&parameter).unwrap_or(segment);
                 Some((name.to_owned(), value.to_owned()))
             })
             .collect()

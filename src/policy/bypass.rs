@@ -39,7 +39,8 @@ impl Policy {
     /// OPTIONS there is closed to this client or hidden. OPTIONS needs no route of its own.
     pub fn route_for_preflight(&self, announced: Request<'_>) -> Option<RouteId> {
         let routed = self.route(announced).ok()?;
-        let own = self.router.find(routed.host(), routed.path().segments(), &Method::OPTIONS);
+        let own =
+            self.router.find(routed.host(), routed.path().segments().into(), &Method::OPTIONS);
         let own =
             [Some(own.as_written), own.ignoring_case].into_iter().filter_map(|found| match found {
                 Some(Match::Route(route)) => Some(route),

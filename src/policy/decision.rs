@@ -8,8 +8,8 @@ use super::evaluator::{EvalStop, Evaluator};
 use super::path::PathError;
 use super::router::Match;
 use super::{
-    AuthenticatorSet, BodyRule, Caller, Code, Denial, LookupRule, Policy, Request, RequestPath,
-    RoleSet, Route, RouteId, Step, Timestamp,
+    AuthenticatorSet, BodyRule, Caller, Code, Denial, LookupRule, Parameter, Policy, Request,
+    RequestPath, RoleSet, Route, RouteId, Step, Timestamp,
 };
 
 /// A request with a checked path, and the route that owns it.
@@ -74,7 +74,7 @@ impl Policy {
         request.check_method()?;
         let path = RequestPath::parse(request.path, self.paths).map_err(invalid_path)?;
         let host = request.host()?;
-        let found = self.router.find(&host, path.segments(), request.method);
+        let found = self.router.find(&host, path.segments().into(), request.method);
         let owner = |found: Match<'a>| match found {
             Match::Route(route) if route.encoded_slashes || !path.has_encoded_slash() => Ok(route),
             _ if path.has_encoded_slash() => Err(invalid_path(PathError::EncodedSlash)),
@@ -91,14 +91,12 @@ impl Policy {
             let checked = self.router.check_encoded_slashes(&host, &path, request.method, route);
             checked.map_err(invalid_path)?;
         }
-        match self.router.find_undecoded(&host, &path, request.method, route) {
-            None | Some(Match::Nothing) => {}
-            Some(found) => {
-                let other = other_owner(found)?;
-                if case_insensitive_route
-                    .replace(other)
-                    .is_some_and(|case_insensitive_route| case_insensitive_route.id != other.id)
-                {
+        if path.has_escape() {
+            let undecoded = self.router.find_undecoded(&host, &path, request.method, route);
+            for found in undecoded.into_iter().flatten().filter(|it| !matches!(it, Match::Nothing))
+            {
+                let other = owner(found)?;
+                if case_insensitive_route.replace(other).is_some_and(|third| third.id != other.id) {
                     return Err(invalid_path(PathError::EscapeChangesRoute));
                 }
             }
@@ -198,8 +196,8 @@ impl<'a> Routed<'a> {
         &self.path
     }
 
-    pub fn segment(&self, position: usize) -> Option<&str> {
-        self.path.segments().get(position).map(|segment| &**segment)
+    pub fn value_of(&self, parameter: &Parameter) -> Result<&str, Denial> {
+        parameter.value(self.path.segments())
     }
 
     pub fn route(&self) -> &'a Route {

@@ -3,7 +3,7 @@
 use http::HeaderName;
 use serde_json::{Map, Value, json};
 
-use super::{ClaimPath, Condition, Input, PermissionPattern, scalar_text};
+use super::{ClaimPath, Condition, Input, Parameter, PermissionPattern, scalar_text};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grant {
@@ -31,7 +31,7 @@ pub enum Allows {
 /// Where a route finds an attribute.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum AttributeSource {
-    Path(usize),
+    Path(Parameter),
     Header(HeaderName),
     Query(String),
     Body(String),

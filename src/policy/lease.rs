@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Caller, Grant, Guard, Part, PermissionTemplate, Policy, Principal, Requirements, RoleSet, Route,
+    Caller, Grant, Guard, Parameter, Part, PermissionTemplate, Policy, Principal, Requirements,
+    RoleSet, Route,
 };
 
 /// The work that a lease is for, and the request that started it.
@@ -84,14 +85,14 @@ impl Policy {
         route: &Route,
         work: &LeasedWork<'_>,
     ) -> bool {
-        let parameter = |position: usize| {
-            let (_, name) = route.path.parameters().find(|(at, _)| *at == position)?;
+        let parameter = |wanted: &Parameter| {
+            let (_, name) = route.path.parameters().find(|(own, _)| own == wanted)?;
             work.parameters.get(name).map(String::as_str)
         };
         let name: Vec<Option<&str>> = (asked.parts().iter())
             .map(|part| match part {
                 Part::Literal(text) => Some(text.as_str()),
-                Part::Parameter(position) => parameter(*position),
+                Part::Parameter(wanted) => parameter(wanted),
                 Part::Rest(_) => None,
             })
             .collect();

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Denial, PathPattern};
+use super::{Denial, Parameter, PathPattern};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
@@ -25,7 +25,7 @@ pub struct LookupTarget(Vec<Piece>);
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Piece {
     Text(String),
-    Parameter(usize),
+    Parameter(Parameter),
     Tenant,
 }
 
@@ -52,8 +52,8 @@ impl LookupTarget {
         while let Some((before, after)) = rest.split_once('{') {
             let (name, after) = after.split_once('}').ok_or(LookupError::NotAPath)?;
             pieces.push(literal(before)?);
-            pieces.push(match path.position_of(name) {
-                Some(position) => Piece::Parameter(position),
+            pieces.push(match path.parameter(name) {
+                Some(parameter) => Piece::Parameter(parameter),
                 None if name == "tenant" && has_tenant => Piece::Tenant,
                 None => return Err(LookupError::UnknownPlaceholder(name.to_owned())),
             });
@@ -71,7 +71,7 @@ impl LookupTarget {
                     target.push_str(text);
                     continue;
                 }
-                Piece::Parameter(position) => segments.get(*position).map(|segment| &**segment),
+                Piece::Parameter(parameter) => Some(parameter.value(segments)?),
                 Piece::Tenant => tenant,
             };
             // Escaping cannot make a dot segment harmless: servers decode `%2E` first.

@@ -58,6 +58,8 @@ pub struct RequestPath<'a> {
     has_encoded_slash: bool,
     /// A bit for each segment in which a letter, a digit, `-`, `_` or `.` is percent-encoded.
     needlessly_escaped: u128,
+    /// The segments that have an escape, as they were sent, each with its position.
+    escaped: Vec<(usize, &'a str)>,
 }
 
 impl<'a> RequestPath<'a> {
@@ -80,6 +82,11 @@ impl<'a> RequestPath<'a> {
             path.has_encoded_slash |= segment.contains('/');
             path.needlessly_escaped |=
                 u128::from(has_needless_escape(piece)) << path.segments.len();
+            if piece.contains('%') {
+                let strips_parameters = options.semicolons == Semicolons::Parameters;
+                let name = piece.split(';').next().filter(|_| strips_parameters).unwrap_or(piece);
+                path.escaped.push((path.segments.len(), name));
+            }
             path.segments.push(segment);
         }
         Ok(path)
@@ -110,6 +117,44 @@ impl<'a> RequestPath<'a> {
                 .collect()
         })
     }
+
+    pub(super) fn has_escape(&self) -> bool {
+        !self.escaped.is_empty()
+    }
+
+    /// The segments as an app compares them with templates that leaves the escapes of `kept` undecoded.
+    /// Such an escape is a control character here, so only a parameter matches it.
+    pub(super) fn with_escapes_kept(&self, kept: KeptEscapes) -> Vec<Cow<'_, str>> {
+        let mut segments: Vec<_> = self.segments.iter().map(|it| Cow::Borrowed(&**it)).collect();
+        let is_kept = |byte: u8| {
+            b"!$&'()*+,;=:@".contains(&byte) || (kept == KeptEscapes::All && is_never_escaped(byte))
+        };
+        for (at, sent) in &self.escaped {
+            let marked = sent.split('%').enumerate().map(|(index, part)| {
+                match part.split_at_checked(2).filter(|_| index > 0) {
+                    Some((hex, rest)) if u8::from_str_radix(hex, 16).is_ok_and(is_kept) => {
+                        format!("01{rest}")
+                    }
+                    _ => part.to_owned(),
+                }
+            });
+            let marked = Vec::from_iter(marked).join("%");
+            if let Some(segment) = segments.get_mut(*at) {
+                *segment = percent_decode_str(&marked).decode_utf8_lossy().into_owned().into();
+            }
+        }
+        segments
+    }
+}
+
+/// Which escapes an app has not decoded when it matches a route. Characters that must be escaped in
+/// a path are not among them: a route can only have those escaped too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum KeptEscapes {
+    /// As in Express.
+    All,
+    /// Those of RFC 3986's delimiters, as in a server that normalizes the path first.
+    Delimiters,
 }
 
 /// Whether no server could resolve `path` to something above the place where it starts.

@@ -1,14 +1,29 @@
-//! The path and host patterns of a route.
+//! The path pattern of a route.
 
 use std::borrow::Cow;
 use std::fmt;
 
 use super::path::{MAX_SEGMENTS, Semicolons, read_segment};
+use super::template;
+use super::{Code, Denial};
+
+const MAX_PARAMETERS_IN_SEGMENT: usize = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Segment {
     Literal(String),
+    /// Text and parameters together: a [template](super::template), and the names of its holes.
+    Template(String, Vec<String>),
     Parameter(String),
+}
+
+/// Where a parameter is in a path that its pattern matches. It has no name, so it compares across policies.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Parameter {
+    /// The position of its segment.
+    pub position: usize,
+    /// The segment's template and the index of the hole, unless it is the whole segment.
+    part: Option<(Box<str>, usize)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,18 +45,20 @@ pub enum PatternError {
         "`:{0}` would match only itself; write `{{{0}}}` for a parameter, or `%3A{0}` for the text"
     )]
     ColonParameter(String),
-    #[error("a parameter is a whole segment, `{{name}}`, named with letters, digits, `_` and `-`")]
+    #[error("a parameter is `{{name}}`, named with letters, digits, `_` and `-`")]
     BadParameter,
+    #[error("two parameters need text between them, or neither has a known end")]
+    AdjacentParameters,
+    #[error("a segment has at most {MAX_PARAMETERS_IN_SEGMENT} parameters")]
+    TooManyParameters,
+    #[error("the text beside a parameter cannot have a backtick")]
+    Backtick,
     #[error("the parameter `{0}` appears twice")]
     RepeatedParameter(String),
     #[error("a route matches the path only, not a query or a fragment")]
     Query,
     #[error("no request can have this path: {0}")]
     Unreachable(String),
-    #[error(
-        "a host is a name without a port, such as `api.example.com`, `*.example.com` or `{{org}}.example.com`"
-    )]
-    BadHost,
 }
 
 impl PathPattern {
@@ -57,15 +74,17 @@ impl PathPattern {
                 continue;
             }
             let segment = Segment::parse(piece)?;
-            if let Segment::Parameter(name) = &segment
-                && pattern.position_of(name).is_some()
-            {
-                return Err(PatternError::RepeatedParameter(name.clone()));
-            }
             pattern.segments.push(segment);
         }
         if pattern.segments.len() > MAX_SEGMENTS {
             return Err(PatternError::Unreachable(format!("it has over {MAX_SEGMENTS} segments")));
+        }
+        let names: Vec<&String> = pattern.segments.iter().flat_map(Segment::names).collect();
+        let mut each = names.iter().enumerate();
+        if let Some((_, name)) =
+            each.find(|(at, name)| names.iter().take(*at).any(|it| it == *name))
+        {
+            return Err(PatternError::RepeatedParameter((*name).clone()));
         }
         Ok(pattern)
     }
@@ -76,9 +95,7 @@ impl PathPattern {
     }
 
     pub fn has_in_literal(&self, letter: char) -> bool {
-        self.segments()
-            .iter()
-            .any(|one| matches!(one, Segment::Literal(text) if text.contains(letter)))
+        self.segments.iter().any(|one| one.template().contains(letter))
     }
 
     pub fn takes_rest(&self) -> bool {
@@ -89,30 +106,73 @@ impl PathPattern {
         &self.text
     }
 
-    /// Each parameter's position and name.
-    pub fn parameters(&self) -> impl Iterator<Item = (usize, &str)> {
-        self.segments.iter().enumerate().filter_map(|(at, segment)| match segment {
-            Segment::Parameter(name) => Some((at, name.as_str())),
-            Segment::Literal(_) => None,
+    /// Each parameter's place and name.
+    pub fn parameters(&self) -> impl Iterator<Item = (Parameter, &str)> {
+        self.segments.iter().enumerate().flat_map(|(position, segment)| {
+            segment.names().iter().enumerate().map(move |(index, name)| {
+                let part = match segment {
+                    Segment::Template(template, _) => Some((template.as_str().into(), index)),
+                    Segment::Literal(_) | Segment::Parameter(_) => None,
+                };
+                (Parameter { position, part }, name.as_str())
+            })
         })
     }
 
-    pub fn position_of(&self, parameter: &str) -> Option<usize> {
-        self.parameters().find(|(_, name)| *name == parameter).map(|(at, _)| at)
+    pub fn parameter(&self, name: &str) -> Option<Parameter> {
+        self.parameters().find(|(_, own)| *own == name).map(|(parameter, _)| parameter)
     }
 
-    /// Whether `segments`, which match when case is ignored, also match as written.
-    pub(super) fn has_spelling(&self, segments: &[Cow<'_, str>]) -> bool {
-        self.segments.iter().zip(segments).all(|(own, given)| match own {
-            Segment::Literal(text) => text == given,
+    /// The decoded segments of a path that it matches, with `value` for each parameter.
+    #[cfg(any(test, fuzzing))]
+    pub fn sample(&self, value: &str) -> Vec<String> {
+        self.segments
+            .iter()
+            .map(|segment| segment.template().replace(template::HOLE, value))
+            .collect()
+    }
+
+    /// Whether a path that matches when case is ignored also matches as written.
+    pub(super) fn has_spelling(&self, path: PathReading<'_>) -> bool {
+        let given = path.for_literals.iter().zip(path.for_templates);
+        self.segments.iter().zip(given).all(|(own, (for_literal, for_template))| match own {
+            Segment::Literal(text) => text == for_literal,
+            Segment::Template(template, _) => template::matches(template, for_template),
             Segment::Parameter(_) => true,
         })
     }
 
     pub(super) fn is_spelled_like(&self, other: &Self) -> bool {
-        self.segments.iter().zip(&other.segments).all(|pair| match pair {
-            (Segment::Literal(own), Segment::Literal(other)) => own == other,
-            _ => true,
+        self.segments.iter().zip(&other.segments).all(|(own, it)| own.template() == it.template())
+    }
+}
+
+/// A request's segments, as they are compared with literals and with templates. The two differ only
+/// for an app that matches before it decodes.
+#[derive(Clone, Copy)]
+pub(super) struct PathReading<'a> {
+    pub for_literals: &'a [Cow<'a, str>],
+    pub for_templates: &'a [Cow<'a, str>],
+}
+
+impl<'a> From<&'a [Cow<'a, str>]> for PathReading<'a> {
+    fn from(segments: &'a [Cow<'a, str>]) -> Self {
+        Self { for_literals: segments, for_templates: segments }
+    }
+}
+
+impl Parameter {
+    /// Its value in the decoded `segments`. One that apps could split differently is refused.
+    pub fn value<'a>(&self, segments: &'a [impl AsRef<str>]) -> Result<&'a str, Denial> {
+        let segment = segments.get(self.position).map(AsRef::as_ref);
+        let value = match &self.part {
+            None => segment,
+            Some((template, index)) => {
+                segment.and_then(|it| template::capture(template, *index, it))
+            }
+        };
+        value.ok_or_else(|| {
+            Denial::new(Code::InvalidPath, "the path gives a parameter more than one value")
         })
     }
 }
@@ -124,26 +184,81 @@ impl fmt::Display for PathPattern {
 }
 
 impl Segment {
-    fn parse(piece: &str) -> Result<Self, PatternError> {
-        if piece.contains(['{', '}']) {
-            let name = placeholder(piece).filter(|name| is_name(name));
-            return name
-                .map(|name| Self::Parameter(name.to_owned()))
-                .ok_or(PatternError::BadParameter);
+    /// What it matches, as a [template](super::template).
+    pub fn template(&self) -> &str {
+        match self {
+            Self::Literal(text) | Self::Template(text, _) => text,
+            Self::Parameter(_) => "\0",
         }
+    }
+
+    pub fn names(&self) -> &[String] {
+        match self {
+            Self::Literal(_) => &[],
+            Self::Template(_, names) => names,
+            Self::Parameter(name) => std::slice::from_ref(name),
+        }
+    }
+
+    fn parse(piece: &str) -> Result<Self, PatternError> {
+        if let Some(name) = placeholder(piece).filter(|name| is_name(name)) {
+            return Ok(Self::Parameter(name.to_owned()));
+        }
+        if piece.contains(['{', '}']) {
+            return Self::parse_template(piece);
+        }
+        if let Some(name) = piece.strip_prefix(':').filter(|name| is_name(name)) {
+            return Err(PatternError::ColonParameter(name.to_owned()));
+        }
+        Self::parse_text(piece).map(Self::Literal)
+    }
+
+    fn parse_template(piece: &str) -> Result<Self, PatternError> {
+        // Any letter can stand for a parameter while the text is checked, unless it could complete an escape.
+        const STAND_IN: char = 'x';
+        let (mut texts, mut names, mut rest) = (Vec::new(), Vec::new(), piece);
+        while let Some((text, after)) = rest.split_once('{') {
+            let (name, after) = (after.split_once('}'))
+                .filter(|(name, _)| is_name(name))
+                .ok_or(PatternError::BadParameter)?;
+            if text.is_empty() && !names.is_empty() {
+                return Err(PatternError::AdjacentParameters);
+            }
+            texts.push(text);
+            names.push(name.to_owned());
+            rest = after;
+        }
+        texts.push(rest);
+        if names.len() > MAX_PARAMETERS_IN_SEGMENT {
+            return Err(PatternError::TooManyParameters);
+        }
+        let mut decoded = Vec::new();
+        for text in texts {
+            if text.contains('}') {
+                return Err(PatternError::BadParameter);
+            }
+            let padded = Self::parse_text(&format!("{STAND_IN}{text}{STAND_IN}"))?;
+            decoded.push(padded.get(1..padded.len() - 1).unwrap_or_default().to_owned());
+        }
+        let template = decoded.join("\0");
+        // `diff` builds values that no template can match by accident from this character.
+        if template.contains('`') {
+            return Err(PatternError::Backtick);
+        }
+        Ok(Self::Template(template, names))
+    }
+
+    fn parse_text(piece: &str) -> Result<String, PatternError> {
         if piece.contains('*') {
             return Err(PatternError::Star);
         }
         if piece.contains(['?', '#']) {
             return Err(PatternError::Query);
         }
-        if let Some(name) = piece.strip_prefix(':').filter(|name| is_name(name)) {
-            return Err(PatternError::ColonParameter(name.to_owned()));
-        }
         // Read as a request's segment is under the most lenient options.
         let text = read_segment(piece, Semicolons::Literal)
             .map_err(|error| PatternError::Unreachable(error.to_string()))?;
-        Ok(Self::Literal(text.into_owned()))
+        Ok(text.into_owned())
     }
 }
 
@@ -152,59 +267,9 @@ pub(super) fn placeholder(piece: &str) -> Option<&str> {
     piece.strip_prefix('{')?.strip_suffix('}')
 }
 
-fn is_name(text: &str) -> bool {
+pub(super) fn is_name(text: &str) -> bool {
     !text.is_empty()
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum HostPattern {
-    Exact(String),
-    /// Any one label before `parent`, captured if it has a name.
-    Subdomain {
-        parent: String,
-        name: Option<String>,
-    },
-}
-
-impl HostPattern {
-    pub fn parse(text: &str) -> Result<Self, PatternError> {
-        let domain = |text: &str| {
-            let text = text.strip_suffix('.').unwrap_or(text);
-            text.split('.')
-                .all(is_name)
-                .then(|| text.to_ascii_lowercase())
-                .ok_or(PatternError::BadHost)
-        };
-        let (label, parent) = text.split_once('.').unwrap_or((text, ""));
-        match placeholder(label).filter(|name| is_name(name)) {
-            Some(name) => {
-                Ok(Self::Subdomain { parent: domain(parent)?, name: Some(name.to_owned()) })
-            }
-            None if label == "*" => Ok(Self::Subdomain { parent: domain(parent)?, name: None }),
-            None => domain(text).map(Self::Exact),
-        }
-    }
-
-    /// `host` is in lower case and has no port.
-    pub fn matches(&self, host: &str) -> bool {
-        match self {
-            Self::Exact(name) => name == host,
-            Self::Subdomain { parent, .. } => host
-                .split_once('.')
-                .is_some_and(|(label, rest)| !label.is_empty() && rest == parent),
-        }
-    }
-}
-
-impl fmt::Display for HostPattern {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Exact(name) => f.write_str(name),
-            Self::Subdomain { parent, name: None } => write!(f, "*.{parent}"),
-            Self::Subdomain { parent, name: Some(name) } => write!(f, "{{{name}}}.{parent}"),
-        }
-    }
 }
 
 #[cfg(test)]
@@ -218,7 +283,7 @@ mod tests {
             pattern.segments(),
             [Segment::Literal("a b".into()), Segment::Parameter("id".into())]
         );
-        assert_eq!((pattern.position_of("id"), pattern.takes_rest()), (Some(1), true));
+        assert_eq!((pattern.parameter("id").unwrap().position, pattern.takes_rest()), (1, true));
         assert!(!PathPattern::parse("/a/").unwrap().takes_rest());
     }
 
@@ -231,6 +296,12 @@ mod tests {
             ("/:id", PatternError::ColonParameter("id".into())),
             ("/{}", PatternError::BadParameter),
             ("/{a}/{a}", PatternError::RepeatedParameter("a".into())),
+            ("/{a}.{a}", PatternError::RepeatedParameter("a".into())),
+            ("/{a}{b}", PatternError::AdjacentParameters),
+            ("/{a:[0-9]+}", PatternError::BadParameter),
+            ("/{a}}", PatternError::BadParameter),
+            ("/{a}.*", PatternError::Star),
+            ("/{a}?b={c}", PatternError::Query),
             ("/a?b", PatternError::Query),
         ] {
             assert_eq!(PathPattern::parse(text), Err(error), "{text}");
@@ -239,12 +310,16 @@ mod tests {
     }
 
     #[test]
-    fn a_host_wildcard_matches_exactly_one_label() {
-        let pattern = HostPattern::parse("*.Example.com.").unwrap();
-        assert!(pattern.matches("a.example.com"));
-        for host in ["example.com", ".example.com", "a.b.example.com", "a.notexample.com"] {
-            assert!(!pattern.matches(host), "{host}");
-        }
-        assert_eq!(HostPattern::parse("example.com:80"), Err(PatternError::BadHost));
+    fn a_parameter_inside_a_segment_has_one_value_or_none() {
+        let pattern = PathPattern::parse("/{org}/f%28{name}.{kind})").unwrap();
+        let values = |segment| {
+            let segments = ["acme", segment];
+            let all =
+                pattern.parameters().map(|(it, _)| it.value(&segments).ok().map(str::to_owned));
+            all.map(Option::unwrap_or_default).collect::<Vec<_>>()
+        };
+        assert_eq!(values("f(a.b)"), ["acme", "a", "b"]);
+        assert_eq!(values("f(a.b.c)"), ["acme", "", ""]);
+        assert_eq!(pattern.sample("x"), ["x", "f(x.x)"]);
     }
 }

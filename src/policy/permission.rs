@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::path::fold_case;
 use super::pattern::placeholder;
-use super::{Code, Denial, PathPattern};
+use super::{Code, Denial, Parameter, PathPattern};
 
 const SEPARATORS: [char; 2] = [':', '.'];
 
@@ -99,8 +99,7 @@ pub struct PermissionTemplate {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Part {
     Literal(String),
-    /// The path segment at this position.
-    Parameter(usize),
+    Parameter(Parameter),
     /// Every path segment from this position on.
     Rest(usize),
 }
@@ -118,7 +117,7 @@ impl PermissionTemplate {
                 Some("**") if path.takes_rest() => Part::Rest(path.segments().len()),
                 Some("**") => return Err(PermissionError::MisplacedRest),
                 Some(name) => Part::Parameter(
-                    path.position_of(name)
+                    path.parameter(name)
                         .ok_or_else(|| PermissionError::UnknownParameter(name.to_owned()))?,
                 ),
                 None if piece.contains('*') => return Err(PermissionError::WildcardRequired),
@@ -138,7 +137,7 @@ impl PermissionTemplate {
         for part in &self.parts {
             match part {
                 Part::Literal(text) => name.push(text),
-                Part::Parameter(at) => name.push(path.get(*at).map_or("", |segment| segment)),
+                Part::Parameter(parameter) => name.push(parameter.value(path)?),
                 Part::Rest(from) => name.extend(path.iter().skip(*from).map(|segment| &**segment)),
             }
         }

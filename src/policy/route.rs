@@ -117,7 +117,7 @@ impl Route {
             return Cow::Borrowed(declared);
         }
         let attribute = &constraint.attribute;
-        let in_path = self.path.position_of(attribute).map(AttributeSource::Path);
+        let in_path = self.path.parameter(attribute).map(AttributeSource::Path);
         let in_resource = || {
             let lookup = requirements?.lookup.as_ref();
             lookup.map(|_| AttributeSource::Resource(ClaimPath::new(attribute)))

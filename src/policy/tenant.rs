@@ -5,7 +5,7 @@ use std::fmt;
 
 use http::HeaderName;
 
-use super::{Caller, Code, Denial, Line, PermissionPattern, RoleSet, Routed};
+use super::{Caller, Code, Denial, HostLabel, Line, Parameter, PermissionPattern, RoleSet, Routed};
 
 const MAX_TENANT_BYTES: usize = 256;
 
@@ -47,13 +47,13 @@ pub struct TenantRule {
 pub enum TenantSource {
     Path {
         name: String,
-        position: usize,
+        parameter: Parameter,
     },
     Header(HeaderName),
     Query(String),
     Host,
-    /// The host's first label, under the name that the route's `host` gives it.
-    HostLabel(String),
+    /// A parameter of the route's `host`, and its name.
+    HostLabel(HostLabel, String),
     Caller,
 }
 
@@ -69,11 +69,11 @@ impl TenantRule {
         caller: &'a Caller,
     ) -> Result<Option<Cow<'a, str>>, Denial> {
         let named = match &self.source {
-            TenantSource::Path { position, .. } => routed.segment(*position).map(Cow::Borrowed),
+            TenantSource::Path { parameter, .. } => Some(routed.value_of(parameter)?.into()),
             TenantSource::Header(name) => routed.request().header(name)?.map(Cow::Borrowed),
             TenantSource::Query(name) => routed.request().tenant_parameter(name)?,
             TenantSource::Host => Some(Cow::Borrowed(routed.host())),
-            TenantSource::HostLabel(_) => routed.host().split('.').next().map(Cow::Borrowed),
+            TenantSource::HostLabel(label, _) => label.value(routed.host()).map(Cow::Borrowed),
             TenantSource::Caller => caller.own_tenant().map(Cow::Borrowed),
         };
         let is_callers =
@@ -104,7 +104,7 @@ impl fmt::Display for TenantSource {
             Self::Header(name) => write!(f, "header.{name}"),
             Self::Query(name) => write!(f, "query.{name}"),
             Self::Host => f.write_str("host"),
-            Self::HostLabel(name) => write!(f, "host.{name}"),
+            Self::HostLabel(_, name) => write!(f, "host.{name}"),
             Self::Caller => f.write_str("caller"),
         }
     }

@@ -6,8 +6,8 @@ use super::forwarded::SET_BY_GATE;
 use super::headers::named_by_connection;
 use crate::config::Settings;
 use crate::policy::{
-    HeaderKind, PathOptions, Policy, PolicyInputs, RequestPath, Route, Segment, fold_case,
-    same_header,
+    HeaderKind, PathOptions, Policy, PolicyInputs, RequestPath, Route, Segment, same_header,
+    template,
 };
 
 /// The headers that only the gate may set, in whatever spelling.
@@ -76,9 +76,8 @@ impl OwnedHeaders {
         };
         self.stripped_prefixes.iter().any(|pattern| {
             pattern.len() <= path.segments().len()
-                && pattern.iter().zip(path.segments()).all(|(wanted, given)| match wanted {
-                    Segment::Literal(text) => fold_case(text) == fold_case(given),
-                    Segment::Parameter(_) => true,
+                && pattern.iter().zip(path.segments()).all(|(wanted, given)| {
+                    template::matches_ignoring_case(wanted.template(), given)
                 })
         })
     }

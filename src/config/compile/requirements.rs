@@ -9,8 +9,8 @@ use crate::config::file::{self, RouteKey, Text, flag};
 use crate::config::{Span, suggest};
 use crate::policy::{
     AttributeSource, Authenticator, AuthenticatorSet, BodyFormats, BodyRule, ClaimPath, Condition,
-    Guard, HostPattern, LookupRule, LookupTarget, PathPattern, PermissionTemplate, Requirements,
-    Roles, TenantRule, TenantSource,
+    Guard, HostPattern, LookupRule, LookupTarget, Parameter, PathPattern, PermissionTemplate,
+    Requirements, Roles, TenantRule, TenantSource,
 };
 
 const KIB: usize = 1024;
@@ -85,7 +85,7 @@ impl Builder<'_, '_> {
             ("host", "") => TenantSource::Host,
             ("host", name) => self.host_label(name, from.span)?,
             ("path", name) => TenantSource::Path {
-                position: self.parameter(name, from.span)?,
+                parameter: self.parameter(name, from.span)?,
                 name: name.to_owned(),
             },
             ("header", name) => TenantSource::Header(self.own_header(name, from.span)?),
@@ -144,11 +144,9 @@ impl Builder<'_, '_> {
     }
 
     fn host_label(&mut self, name: &str, span: Span) -> Option<TenantSource> {
-        match self.host {
-            Some(HostPattern::Subdomain { name: Some(captured), .. }) if captured == name => {
-                Some(TenantSource::HostLabel(name.to_owned()))
-            }
-            _ => self.diagnostics.fail(
+        match self.host.and_then(|host| host.parameter(name)) {
+            Some(label) => Some(TenantSource::HostLabel(label, name.to_owned())),
+            None => self.diagnostics.fail(
                 span,
                 format!("the route's host has no label `{name}`"),
                 format!("add host: \"{{{name}}}.example.com\""),
@@ -156,8 +154,8 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn parameter(&mut self, name: &str, span: Span) -> Option<usize> {
-        self.path.position_of(name).or_else(|| {
+    fn parameter(&mut self, name: &str, span: Span) -> Option<Parameter> {
+        self.path.parameter(name).or_else(|| {
             let help = suggest(name, self.path.parameters().map(|(_, known)| known));
             self.diagnostics.fail(span, format!("the path has no parameter `{name}`"), help)
         })

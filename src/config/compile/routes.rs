@@ -47,6 +47,21 @@ pub(super) fn router(
                 ),
                 "many apps would take them for one path; spell both the same way",
             ),
+            Tie::Segment(other, at) => (
+                format!(
+                    "some requests match both this path and the one on line {}, and neither is more specific at segment {}",
+                    line_of(other),
+                    at + 1
+                ),
+                "give one of the two segments all of the other's text, or join the routes and tell the requests apart with `when`",
+            ),
+            Tie::Host(other) => (
+                format!(
+                    "some hosts match both this route and the one on line {}, and neither is more specific",
+                    line_of(other)
+                ),
+                "make one pattern a part of the other, or list exact names",
+            ),
         };
         diagnostics.error(written.path.span, message, help);
     }
@@ -65,9 +80,7 @@ fn route(
         PathPattern::parse(&written.path),
         "a path reads like \"/orgs/{org}/files/**\"",
     );
-    let host = written.host.as_ref().map(|host| {
-        diagnostics.accept(host.span, HostPattern::parse(host), "leave out the scheme and the port")
-    });
+    let host = written.host.as_ref().map(|host| host_pattern(host, diagnostics));
     let listed =
         written.methods.as_ref().map(|names| diagnostics.non_empty(names)).unwrap_or_default();
     let methods: Vec<_> = listed.iter().filter_map(|name| method(name, diagnostics)).collect();
@@ -111,6 +124,15 @@ fn route(
         is_hidden,
         access,
     })
+}
+
+pub(super) fn host_pattern(
+    text: &file::Text,
+    diagnostics: &mut Diagnostics<'_>,
+) -> Option<HostPattern> {
+    HostPattern::parse(text)
+        .map_err(|error| diagnostics.error(text.span, &error, error.help()))
+        .ok()
 }
 
 fn networks(written: &file::Route, diagnostics: &mut Diagnostics<'_>) -> Option<Networks> {

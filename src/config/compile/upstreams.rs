@@ -1,5 +1,7 @@
 //! The part of the upstreams that decisions depend on. Their settings are checked elsewhere.
 
+use std::cmp::Reverse;
+
 use http::{HeaderName, header};
 
 use crate::config::collector::Diagnostics;
@@ -15,9 +17,16 @@ pub(super) fn choice(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Up
     };
     for (position, written) in file.all_upstreams().enumerate() {
         for host in written.hosts.iter() {
-            let parsed = HostPattern::parse(host);
-            match diagnostics.accept(host.span, parsed, "leave out the scheme and the port") {
-                Some(pattern) if choice.by_host.iter().any(|(taken, _)| *taken == pattern) => {
+            let conflicts = |pattern: &HostPattern, taken: &HostPattern| match (pattern, taken) {
+                (HostPattern::Wildcard(one), HostPattern::Wildcard(other)) => {
+                    one.shape.ties(&other.shape) || pattern == taken
+                }
+                _ => pattern == taken,
+            };
+            match super::routes::host_pattern(host, diagnostics) {
+                Some(pattern)
+                    if choice.by_host.iter().any(|(taken, _)| conflicts(&pattern, taken)) =>
+                {
                     let message = "another upstream already serves this host";
                     diagnostics.error(host.span, message, "keep it under one");
                 }
@@ -29,6 +38,6 @@ pub(super) fn choice(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Up
         let basic = written.basic_auth.as_ref().map(|_| header::AUTHORIZATION);
         choice.set_headers.push(names.chain(basic).collect());
     }
-    choice.by_host.sort_by_key(|(pattern, _)| !matches!(pattern, HostPattern::Exact(_)));
+    choice.by_host.sort_by_cached_key(|(pattern, _)| Reverse(pattern.shape().specificity()));
     choice
 }

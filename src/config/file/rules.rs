@@ -83,9 +83,11 @@ pub enum Semicolons {
 /// The most specific path owns a request; among that path's routes, the method picks one.
 #[derive(Debug, Deserialize, JsonSchema)]
 pub struct Route {
-    /// Literal segments, `{name}` for one segment, and a final `**` for any number.
+    /// Literal segments, `{name}` for a segment or a part of one, and a final `**` for any number. One path or a list.
+    #[schemars(with = "Many<Text>")]
     pub path: Text,
-    /// `api.example.com`, `*.example.com` or `{name}.example.com`. Default: any host.
+    /// `api.example.com`, `app-*.example.com`, `{name}.example.com` or `**.example.com`; one or a list. Default: any host.
+    #[schemars(with = "Option<Many<Text>>")]
     pub host: Option<Text>,
     /// Default: every method that no other route of this path lists.
     pub methods: Option<Names>,

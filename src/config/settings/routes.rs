@@ -46,7 +46,10 @@ impl Reader<'_, '_> {
             self.check_replaced_headers(RouteId(position), written, file);
             self.check_lookup_path(RouteId(position), written, upstreams);
         }
-        let settings = file.routes.iter().map(|written| RouteSettings {
+        // The routes that one list of paths or hosts stands for have one span, and share an allowance.
+        let lists = file.routes.chunk_by(|one, other| one.span == other.span);
+        let routes = lists.flat_map(|list| list.iter().zip(list.first().into_iter().cycle()));
+        let settings = routes.map(|(written, first)| RouteSettings {
             upstream: self.route_upstream(written, file, upstreams),
             stripped_segments: written
                 .strip_prefix
@@ -67,7 +70,7 @@ impl Reader<'_, '_> {
             rate_limits: written
                 .rate_limit
                 .iter()
-                .filter_map(|limit| self.rate_limit(limit, written))
+                .filter_map(|limit| self.rate_limit(limit, first))
                 .collect(),
         });
         settings.collect()

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 pub use forms::{Either, Interval, Many, Size, Spanned, Table, Text};
+pub use limits::MAX_NODES;
 pub use tree::{Content, Node, Origin};
 pub use variables::{Environment, Unset};
 

@@ -53,6 +53,13 @@ impl Node {
         self.entries().iter().find(|(key, _)| key.name == name).map(|(_, value)| value)
     }
 
+    pub fn get_mut(&mut self, name: &str) -> Option<&mut Node> {
+        let Content::Map(entries) = &mut self.content else {
+            return None;
+        };
+        entries.iter_mut().find(|(key, _)| key.name == name).map(|(_, value)| value)
+    }
+
     pub fn entries(&self) -> &[(Key, Node)] {
         match &self.content {
             Content::Map(entries) => entries,

@@ -7,7 +7,7 @@ use cel::common::ast::{EntryExpr, Expr, LiteralValue, operators};
 
 use super::variables::Variable;
 use super::{Condition, ENVIRONMENT};
-use crate::policy::{Input, PathPattern};
+use crate::policy::{Input, Parameter, PathPattern};
 
 /// The operands of a condition's top-level `&&`. Their order, their layout and the names of path
 /// parameters do not change it.
@@ -24,9 +24,9 @@ struct Node(Label, Vec<Node>);
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Label {
     /// `path.NAME`, as the position of its segment.
-    Segment(usize),
+    Parameter(Parameter),
     /// Any other use of `path`, which may depend on the names of the parameters.
-    Path(Vec<(usize, String)>),
+    Path(Vec<(Parameter, String)>),
     Name(String),
     Field {
         name: String,
@@ -120,9 +120,9 @@ impl Node {
         let (label, children): (Label, Vec<&IdedExpr>) = match &node.expr {
             Expr::Ident(_) if is_path(node) => return Some(Self::whole_path(path)),
             Expr::Ident(name) => (Label::Name(name.clone()), Vec::new()),
-            Expr::Select(select) => match path.position_of(&select.field) {
-                Some(position) if is_path(&select.operand) && !select.test && !is_shadowed => {
-                    (Label::Segment(position), Vec::new())
+            Expr::Select(select) => match path.parameter(&select.field) {
+                Some(parameter) if is_path(&select.operand) && !select.test && !is_shadowed => {
+                    (Label::Parameter(parameter), Vec::new())
                 }
                 _ => (
                     Label::Field { name: select.field.clone(), is_presence_test: select.test },
@@ -162,7 +162,7 @@ impl Node {
     }
 
     fn whole_path(path: &PathPattern) -> Self {
-        let names = path.parameters().map(|(position, name)| (position, name.to_owned()));
+        let names = path.parameters().map(|(parameter, name)| (parameter, name.to_owned()));
         Self(Label::Path(names.collect()), Vec::new())
     }
 

@@ -58,8 +58,9 @@ impl<'a> Facts<'a> {
                 map(fields.map(|field| (*field, self.request_field(field, analysis))))
             }
             Variable::Path => {
-                let parameters = self.route.path.parameters();
-                boxed(object(parameters.map(|(at, name)| (name, self.routed.segment(at).into()))))
+                let all = self.route.path.parameters();
+                let values = all.map(|(it, name)| Ok((name, self.routed.value_of(&it)?.into())));
+                boxed(object(values.collect::<Result<Vec<_>, Denial>>()?))
             }
             Variable::Tenant => boxed(self.tenant().into()),
             Variable::Resource => {

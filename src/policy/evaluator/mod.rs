@@ -176,7 +176,7 @@ impl<'a, 'e> Evaluator<'a, 'e> {
         let Some(binding) = &caller.binding else {
             return Ok(());
         };
-        let in_path = |name: &str| self.routed.segment(self.route.path.position_of(name)?);
+        let in_path = |name: &str| self.routed.value_of(&self.route.path.parameter(name)?).ok();
         match binding.iter().find(|(name, value)| in_path(name) != Some(value)) {
             None => self.record(Check::Credential, Ok(()), || REQUIREMENT.to_owned()),
             Some((name, _)) => {

@@ -164,7 +164,7 @@ impl<'a> PermissionCheck<'a> {
     fn read(&self, source: &AttributeSource) -> Result<Option<Value>, Unmet> {
         let (routed, request) = (self.facts.routed, self.facts.routed.request());
         Ok(match source {
-            AttributeSource::Path(position) => routed.segment(*position).map(Value::from),
+            AttributeSource::Path(parameter) => Some(routed.value_of(parameter)?.into()),
             AttributeSource::Header(name) if self.facts.route.tenant_header() == Some(name) => {
                 self.principal.tenant.as_deref().map(Value::from)
             }

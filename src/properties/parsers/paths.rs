@@ -3,9 +3,7 @@
 use url::Url;
 
 use super::{Target, parts, text, unescape};
-use crate::policy::{
-    LookupTarget, PathOptions, PathPattern, RequestPath, Segment, Semicolons, fold_case,
-};
+use crate::policy::{LookupTarget, PathOptions, PathPattern, RequestPath, Semicolons, fold_case};
 
 const WORDS: &str = "/ // . .. %2e %2E %2f %5c \\ ; %3b # %23 %3f % %25 %00 %09 %C2%85 é %C5%BF";
 const MOST_LENIENT: PathOptions =
@@ -114,6 +112,7 @@ pub const ROUTE_PATTERN: Target = Target {
         b"/a%2Fb",
         b"/%2F",
         b"/a;b",
+        b"/{a}:b/c({d}.{e})",
     ],
     refused: &[
         b"a",
@@ -121,7 +120,7 @@ pub const ROUTE_PATTERN: Target = Target {
         b"/a*",
         b"/:id",
         b"/{a}/{a}",
-        b"/x{a}",
+        b"/{a}{b}",
         b"/a?b",
         b"/a//b",
         b"/..",
@@ -137,17 +136,16 @@ fn some_request_has_the_path_of_a_pattern(input: &[u8]) -> Option<()> {
     assert_eq!(pattern.to_string(), written);
     assert_eq!(pattern.takes_rest(), written.contains('*'));
     assert_eq!(pattern.parameters().count(), written.matches('{').count());
-    for (at, name) in pattern.parameters() {
-        assert_eq!(pattern.position_of(name), Some(at));
+    let mut sent = written.replace("**", "");
+    for (parameter, name) in pattern.parameters() {
+        assert_eq!(pattern.parameter(name), Some(parameter));
+        sent = sent.replace(&format!("{{{name}}}"), "`");
     }
-
-    let wanted = pattern.segments().iter().map(|segment| match segment {
-        Segment::Literal(text) => text.clone(),
-        Segment::Parameter(name) => format!("{{{name}}}"),
-    });
-    let sent = written.replace("**", "");
     let path = RequestPath::parse(&sent, MOST_LENIENT).expect("no request has this path");
-    assert_eq!(path.segments(), wanted.collect::<Vec<_>>());
+    assert_eq!(path.segments(), pattern.sample("`"));
+    for (parameter, _) in pattern.parameters() {
+        assert!(parameter.value(path.segments()).is_ok_and(|value| value == "`"));
+    }
     Some(())
 }
 

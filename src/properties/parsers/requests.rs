@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use http::{HeaderMap, Method};
+use regex_automata::meta::Regex;
 use url::Url;
 
 use super::{Target, header_values, load, parts, text, unescape};
@@ -51,12 +52,14 @@ fn a_host_has_one_reading(input: &[u8]) -> Option<()> {
     if let Ok(pattern) = HostPattern::parse(pattern?) {
         let shown = pattern.to_string();
         assert_eq!(HostPattern::parse(&shown).as_ref(), Ok(&pattern));
-        let (labels, wanted) = (host.split('.'), shown.split('.'));
-        let fits = |(label, wanted): (&str, &str)| {
-            label == wanted || (wanted.starts_with(['*', '{']) && !label.is_empty())
-        };
-        let matches =
-            labels.clone().count() == wanted.clone().count() && labels.zip(wanted).all(fits);
+        let any_name = Regex::new(r"\{[^}]*\}").unwrap();
+        let mut expression = shown.clone();
+        while let Some(found) = any_name.find(&expression) {
+            expression.replace_range(found.range(), "*");
+        }
+        let expression =
+            expression.replace('.', r"\.").replace("**", r"([^.]+\.){0,}*").replace('*', "[^.]+");
+        let matches = Regex::new(&format!("^{expression}$")).unwrap().is_match(&*host);
         assert_eq!(pattern.matches(&host), matches);
     }
     Some(())

@@ -13,6 +13,7 @@ use super::mask::Mask;
 use super::normalized::{NormalizedRoute, Normalizer, Permission, Rules};
 use super::possible::PossibleWidening;
 use super::probe::Probe;
+use super::region::Region;
 use super::routing::Routing;
 use super::side::Side;
 use crate::policy::{Networks, Route, TenantRule};
@@ -80,6 +81,18 @@ impl<'a> Comparer<'a> {
             findings.extend(other_keys(&old.normalized, &new.normalized));
         }
         Ok(Rc::clone(self.results.entry(key).or_insert(findings.into())))
+    }
+
+    /// Whether both policies have the same patterns, each with the same rules for each of `methods`.
+    pub fn has_equal_routes(&self, methods: &[Method]) -> Bounded<bool> {
+        let [old, new] = self.normalizers.each_ref().map(|normalizer| {
+            let routes = normalizer.side.policy.router.routes().iter().map(|route| {
+                let rules = methods.iter().map(|method| normalizer.route(route, method));
+                Ok(((Region::of(route), &route.methods), rules.collect::<Bounded<Vec<_>>>()?))
+            });
+            routes.collect::<Bounded<HashMap<_, _>>>()
+        });
+        Ok(old? == new?)
     }
 
     /// A route without networks also admits an unknown address, so it is wider than any list.

@@ -9,7 +9,7 @@ use super::callers::{CallerEnumeration, Decider, Entitlement, Placement, Profile
 use super::change::in_words;
 use super::mask::Mask;
 use super::permissions::is_built_from_path;
-use super::probe::{Probe, UNNAMED};
+use super::probe::{Probe, UNNAMED, UNNAMED_LABEL};
 use super::routing::Routing;
 use super::side::{Carries, Names};
 use crate::policy::Route;
@@ -156,7 +156,10 @@ impl<'a> Pair<'_, 'a> {
                 let seen = found.entry(caller).or_default();
                 seen.authenticators.extend(&names);
                 seen.permissions.insert(permission.clone());
-                seen.tenants.insert(self.mask.show(&probe.tenant.replace(&*UNNAMED, "")));
+                seen.tenants.insert(
+                    self.mask
+                        .show(&probe.tenant.replace(&*UNNAMED, "").replace(&*UNNAMED_LABEL, "")),
+                );
             }
         }
         Ok(())
@@ -258,6 +261,6 @@ impl<'a> Pair<'_, 'a> {
     }
 
     fn show(&self, text: &str) -> String {
-        self.mask.show(text).replace(&*UNNAMED, "*")
+        self.mask.show(text).replace(&*UNNAMED, "*").replace(&*UNNAMED_LABEL, "*")
     }
 }

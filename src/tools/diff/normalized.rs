@@ -17,8 +17,8 @@ use super::side::{Carries, Names, Side, holders};
 use crate::config::{Area, Keys};
 use crate::policy::{
     Access, Allows, AttributeConstraint, AttributeSource, Authenticator, BodyFormats, BodyRule,
-    CanonicalCondition, ClaimPath, Condition, Grant, Guard, Input, LookupRule, Networks, OptIn,
-    Part, Requirements, RoleSet, Route, RouteId, TenantRule, TenantSource,
+    CanonicalCondition, ClaimPath, Condition, Grant, Guard, HostLabel, Input, LookupRule, Networks,
+    OptIn, Parameter, Part, Requirements, RoleSet, Route, RouteId, TenantRule, TenantSource,
 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -48,7 +48,7 @@ pub struct Rules<'a> {
     /// The places from which the attributes that confine a grant could be read.
     pub attributes: BTreeSet<(&'a str, Place)>,
     /// On a route of a lease, the path parameters that the lease can be bound to.
-    pub lease_parameters: Vec<(usize, &'a str)>,
+    pub lease_parameters: Vec<(Parameter, &'a str)>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -65,18 +65,18 @@ pub type Body<'a> = (Names<'a>, usize, &'a BodyFormats);
 /// Where a tenant or an attribute is read.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
-    Segment(usize),
+    Path(Parameter),
     Header(String),
     Query(String),
     Host,
-    HostLabel,
+    HostLabel(HostLabel),
     Caller,
     BodyField(String),
     BodyInput,
     Resource(ClaimPath),
     AlsoChecked(Box<Place>),
-    /// The path parameter at a position, or else the resource. These serve undeclared attributes.
-    Undeclared(Option<usize>),
+    /// A path parameter, or else the resource. These serve undeclared attributes.
+    Undeclared(Option<Parameter>),
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -272,11 +272,11 @@ impl<'a> Reader<'a> {
     fn tenant(&self, rule: &'a TenantRule) -> Tenant<'a> {
         let TenantRule { source, default, is_optional } = rule;
         let source = match source {
-            TenantSource::Path { position, name: _ } => Place::Segment(*position),
+            TenantSource::Path { parameter, name: _ } => Place::Path(parameter.clone()),
             TenantSource::Header(name) => Place::Header(name.to_string()),
             TenantSource::Query(name) => Place::Query(name.clone()),
             TenantSource::Host => Place::Host,
-            TenantSource::HostLabel(_) => Place::HostLabel,
+            TenantSource::HostLabel(label, _) => Place::HostLabel(*label),
             TenantSource::Caller => Place::Caller,
         };
         let any_tenant_roles = self.side.any_tenant_roles.clone();
@@ -379,7 +379,7 @@ impl<'a> Reader<'a> {
 impl Place {
     fn of(source: &AttributeSource) -> Self {
         match source {
-            AttributeSource::Path(position) => Self::Segment(*position),
+            AttributeSource::Path(parameter) => Self::Path(parameter.clone()),
             AttributeSource::Header(name) => Self::Header(name.to_string()),
             AttributeSource::Query(name) => Self::Query(name.clone()),
             AttributeSource::Body(field) => Self::BodyField(field.clone()),

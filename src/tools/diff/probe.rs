@@ -7,12 +7,19 @@ use std::sync::LazyLock;
 use http::{HeaderMap, HeaderValue, Method};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::region::{Hosts, Region};
-use crate::policy::{Part, Policy, Request, Route, Routed, TenantSource};
+use super::region::Region;
+use crate::policy::template::HOLE;
+use crate::policy::{Parameter, Part, Policy, Request, Route, Routed, TenantSource};
 
-/// A segment, host label or tenant that no policy names. It is random so that none can.
-pub static UNNAMED: LazyLock<String> =
-    LazyLock::new(|| format!("x{:016x}", RandomState::new().hash_one(())));
+/// A path parameter's value, tenant or method that no policy names. Its length is random so that none
+/// can, and no template has its character.
+pub static UNNAMED: LazyLock<String> = LazyLock::new(|| unnamed("`"));
+/// The same for a host's label.
+pub static UNNAMED_LABEL: LazyLock<String> = LazyLock::new(|| unnamed("_"));
+
+fn unnamed(letter: &str) -> String {
+    letter.repeat(64 + usize::from(RandomState::new().hash_one(()) as u8 % 32))
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Probe {
@@ -31,72 +38,91 @@ pub struct ProbeRequest<'a> {
 }
 
 impl Probe {
-    /// The most general request of `region` that has `length` segments.
-    pub fn new(region: &Region, length: usize) -> Self {
+    /// The most general request of `region` that has `length` segments, and `further_labels` more
+    /// labels than its host pattern.
+    pub fn new(region: &Region, length: usize, further_labels: usize) -> Self {
         let host = match &region.host {
-            Hosts::Any => UNNAMED.clone(),
-            Hosts::Under(parent) => format!("{}.{parent}", *UNNAMED),
-            Hosts::Exact(name) => name.clone(),
+            None => UNNAMED_LABEL.clone(),
+            Some(shape) => shape.sample(&UNNAMED_LABEL, further_labels),
         };
-        let segments = (0..length).map(|at| region.literal(at).unwrap_or(&UNNAMED).to_owned());
-        Self { host, segments: segments.collect(), tenant: UNNAMED.clone() }
+        let segment = |at| region.text(at).map_or(UNNAMED.clone(), |it| it.replace(HOLE, &UNNAMED));
+        Self { host, segments: (0..length).map(segment).collect(), tenant: UNNAMED.clone() }
     }
 
     /// The probe with its open segments filled so that the permission `parts` falls under the grant `pattern`.
     pub fn requiring(&self, parts: &[Part], pattern: &[&str]) -> Self {
         let mut probe = self.clone();
         for (index, wanted) in pattern.iter().enumerate() {
-            let at = match (parts.get(index), parts.last()) {
-                (Some(Part::Literal(_)), _) => continue,
-                (Some(Part::Parameter(at)), _) => *at,
-                (_, Some(Part::Rest(from))) => from + index + 1 - parts.len(),
+            match (parts.get(index), parts.last()) {
+                (Some(Part::Literal(_)), _) => {}
+                (Some(Part::Parameter(parameter)), _) if *wanted != "*" => {
+                    probe.fill(parameter, wanted)
+                }
+                (Some(Part::Parameter(_)), _) => {}
+                (_, Some(Part::Rest(from))) => {
+                    let at = from + index + 1 - parts.len();
+                    probe.segments.resize(probe.segments.len().max(at + 1), UNNAMED.clone());
+                    let open = probe.segments.get_mut(at).filter(|it| it.contains(&*UNNAMED));
+                    if let Some(segment) = open.filter(|_| *wanted != "*") {
+                        (*wanted).clone_into(segment);
+                    }
+                }
                 _ => break,
-            };
-            probe.segments.resize(probe.segments.len().max(at + 1), UNNAMED.clone());
-            if *wanted != "*" {
-                probe.fill(at, wanted);
             }
         }
         probe
     }
 
     pub fn in_tenant(&self, tenant: &str, routes: &[&Route]) -> Self {
+        let sources = || routes.iter().filter_map(|route| route.tenant_source());
+        let is_in_host = sources().any(|it| matches!(it, TenantSource::HostLabel(..)));
+        let tenant = if is_in_host && tenant == *UNNAMED { &UNNAMED_LABEL } else { tenant };
         let mut probe = Self { tenant: tenant.to_owned(), ..self.clone() };
-        for source in routes.iter().filter_map(|route| route.tenant_source()) {
+        for source in sources() {
             match source {
-                TenantSource::Path { position, .. } => probe.fill(*position, tenant),
-                TenantSource::Host if self.host.starts_with(&*UNNAMED) => {
+                TenantSource::Path { parameter, .. } => probe.fill(parameter, tenant),
+                TenantSource::Host if self.host.contains(&*UNNAMED_LABEL) && tenant != *UNNAMED => {
                     tenant.clone_into(&mut probe.host);
                 }
-                TenantSource::HostLabel(_) => probe.host = self.host.replace(&*UNNAMED, tenant),
+                TenantSource::HostLabel(label, _) => {
+                    if let Some(open) =
+                        label.value(&self.host).filter(|it| it.contains(&*UNNAMED_LABEL))
+                    {
+                        probe.host = replaced(&self.host, open, tenant);
+                    }
+                }
                 _ => {}
             }
         }
         probe
     }
 
-    fn fill(&mut self, at: usize, value: &str) {
-        if let Some(segment) = self.segments.get_mut(at).filter(|open| **open == *UNNAMED) {
-            value.clone_into(segment);
+    /// Gives `parameter` this value, unless the region fixes all of its own.
+    fn fill(&mut self, parameter: &Parameter, value: &str) {
+        let open = parameter.value(&self.segments).ok().filter(|it| it.contains(&*UNNAMED));
+        let filled = open.zip(self.segments.get(parameter.position));
+        let filled = filled.map(|(open, segment)| replaced(segment, open, value));
+        if let Some((filled, segment)) = filled.zip(self.segments.get_mut(parameter.position)) {
+            *segment = filled;
         }
     }
 
     pub fn tenant_for(&self, source: &TenantSource) -> &str {
         match source {
-            TenantSource::Path { position, .. } => self.segments.get(*position).map_or("", |it| it),
+            TenantSource::Path { parameter, .. } => parameter.value(&self.segments).unwrap_or(""),
             TenantSource::Host => &self.host,
-            TenantSource::HostLabel(_) => self.host.split('.').next().unwrap_or(""),
+            TenantSource::HostLabel(label, _) => label.value(&self.host).unwrap_or(""),
             TenantSource::Header(_) | TenantSource::Query(_) | TenantSource::Caller => &self.tenant,
         }
     }
 
     pub fn permission<'a>(&'a self, parts: &'a [Part]) -> Vec<&'a str> {
         let segments = |part: &'a Part| match part {
-            Part::Literal(text) => std::slice::from_ref(text),
-            Part::Parameter(at) => self.segments.get(*at..=*at).unwrap_or_default(),
-            Part::Rest(from) => self.segments.get(*from..).unwrap_or_default(),
+            Part::Literal(text) => vec![text.as_str()],
+            Part::Parameter(parameter) => Vec::from_iter(parameter.value(&self.segments)),
+            Part::Rest(from) => self.segments.iter().skip(*from).map(String::as_str).collect(),
         };
-        parts.iter().flat_map(segments).map(String::as_str).collect()
+        parts.iter().flat_map(segments).collect()
     }
 
     /// The request names its tenant wherever one of `routes` looks for it.
@@ -120,6 +146,14 @@ impl Probe {
         let segments: Vec<String> = self.segments.iter().map(|text| escaped(text)).collect();
         ProbeRequest { host: &self.host, path: format!("/{}", segments.join("/")), query, headers }
     }
+}
+
+/// `whole` with `value` in place of `part`, which is a slice of it.
+fn replaced(whole: &str, part: &str, value: &str) -> String {
+    let start = part.as_ptr().addr() - whole.as_ptr().addr();
+    let mut text = whole.to_owned();
+    text.replace_range(start..start + part.len(), value);
+    text
 }
 
 impl ProbeRequest<'_> {

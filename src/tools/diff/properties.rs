@@ -49,8 +49,25 @@ fn route(choices: [u8; ROUTE], parameter: &str) -> Value {
         choices;
     let (own, read) = (format!("/{{{parameter}}}"), format!("path.{parameter}"));
     let path = [
-        pick(first, json!(["/a", "/a", "/A", "/b", own, own, ""])),
-        pick(second, json!(["", "", "/a", "/b", "/B", "/{y}"])),
+        pick(
+            first,
+            json!([
+                "/a",
+                "/a",
+                "/A",
+                "/b",
+                own,
+                own,
+                "",
+                "/a-b",
+                format!("{own}-b"),
+                format!("{own}-{{w}}")
+            ]),
+        ),
+        pick(
+            second,
+            json!(["", "", "", "/a", "/b", "/B", "/{y}", "/{y}", "/a-{y}", "/{y}-b", "/{y}-B"]),
+        ),
         pick(tail, json!(["", "/**"])),
     ];
     let path: String = path.iter().filter_map(Value::as_str).collect();
@@ -97,7 +114,7 @@ fn route(choices: [u8; ROUTE], parameter: &str) -> Value {
     merged([
         json!({
             "path": if path.is_empty() { "/" } else { &path },
-            "host": pick(host, json!([null, null, null, null, null, "a.example", "*.example"])),
+            "host": pick(host, json!([null, null, null, null, null, null, null, null, "a.example", "*.example", "a*.example", "*b.example", "**.example"])),
             "methods": pick(methods, json!([null, null, null, "GET", "POST", "HEAD"])),
             "encoded_slashes": slashes % 8 == 0,
             "networks": networks,
@@ -216,18 +233,30 @@ fn allows(
 
 /// Searches all requests and callers of a small universe for one that only `new` allows.
 fn newly_allowed(old: &Policy, new: &Policy) -> Option<String> {
-    let words = ["a", "A", "b", "B", "z"];
+    let routes = || old.router.routes().iter().chain(new.router.routes());
+    let mut words = vec!["a", "A", "b", "B", "z"];
+    if routes().any(|route| route.path.has_in_literal('-')) {
+        words.extend(["a-b", "A-b", "a-B", "z-b", "z-B", "a-z", "z-z", "a-z-b"]);
+    }
     let mut paths: Vec<String> =
         ["/", "/a/a/z", "/a/b/z", "/z/z/z", "/a/read", "/a%2Fz", "/a/z%2Fz", "/a;z", "//a"]
             .map(String::from)
             .into();
-    for first in words {
+    for first in &words {
         paths.push(format!("/{first}"));
-        paths.extend(words.map(|second| format!("/{first}/{second}")));
+        paths.extend(words.iter().map(|second| format!("/{first}/{second}")));
     }
-    let routes = || old.router.routes().iter().chain(new.router.routes());
     let has_hosts = routes().any(|route| route.host.is_some());
-    let hosts = &["other", "a.example", "b.example"][..if has_hosts { 3 } else { 1 }];
+    let hosts = [
+        "other",
+        "a.example",
+        "b.example",
+        "az.example",
+        "zb.example",
+        "ab.example",
+        "a.a.example",
+    ];
+    let hosts = &hosts[..if has_hosts { 7 } else { 1 }];
     let has_extras = routes().filter_map(|route| route.requirements()).any(|needs| {
         needs.tenant.is_some() || needs.lookup.is_some() || !needs.attributes.is_empty()
     });
@@ -241,6 +270,7 @@ fn newly_allowed(old: &Policy, new: &Policy) -> Option<String> {
     let addresses = &addresses[..if has_networks { 4 } else { 1 }];
     let callers: Vec<_> = callers(old).into_iter().zip(callers(new)).collect();
 
+    let mut tried = std::collections::HashSet::new();
     for (path, authority) in paths.iter().flat_map(|path| hosts.iter().map(move |it| (path, it))) {
         for method in &[Method::GET, Method::HEAD, Method::POST, Method::PUT] {
             for ((headers, resource), &address) in
@@ -256,7 +286,15 @@ fn newly_allowed(old: &Policy, new: &Policy) -> Option<String> {
                     forwarded: None,
                 };
                 let (before, after) = (old.route(request).ok(), new.route(request).ok());
-                // This only saves time: such a request is allowed to nobody.
+                // This only saves time: the decision cannot tell such a request from an earlier one.
+                let ids = |routed: &Option<Routed<'_>>| {
+                    Vec::from_iter(routed.iter().flat_map(Routed::routes).map(|it| it.id))
+                };
+                let extra = extras.iter().position(|it| std::ptr::eq(&it.0, headers));
+                if !tried.insert((ids(&before), ids(&after), path, method, extra, address)) {
+                    continue;
+                }
+                // So does this: such a request is allowed to nobody.
                 if after.as_ref().is_none_or(|it| it.routes().any(|it| it.is_closed_to(address))) {
                     continue;
                 }

@@ -5,58 +5,86 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 use super::budget::{Bounded, Budget};
-use crate::policy::{HostPattern, Route, Segment, fold_case};
+use crate::policy::template::{self, HOLE};
+use crate::policy::{HostPattern, HostShape, Route, Segment, fold_case};
 
 /// A route's pattern without the names of its parameters, or the overlap of several.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Region {
-    pub host: Hosts,
-    /// `None` stands for any one segment.
+    /// `None` stands for any host.
+    pub host: Option<HostShape>,
+    /// Each a literal or a template. `None` stands for any one segment.
     pub segments: Vec<Option<String>>,
     pub takes_rest: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Hosts {
-    Any,
-    Under(String),
-    Exact(String),
-}
-
 impl Region {
     pub fn of(route: &Route) -> Self {
-        let host = match &route.host {
-            None => Hosts::Any,
-            Some(HostPattern::Subdomain { parent, .. }) => Hosts::Under(parent.clone()),
-            Some(HostPattern::Exact(name)) => Hosts::Exact(name.clone()),
-        };
         let segments = route.path.segments().iter().map(|segment| match segment {
-            Segment::Literal(text) => Some(text.clone()),
+            Segment::Literal(text) | Segment::Template(text, _) => Some(text.clone()),
             Segment::Parameter(_) => None,
         });
-        Self { host, segments: segments.collect(), takes_rest: route.path.takes_rest() }
+        Self {
+            host: route.host.as_ref().map(HostPattern::shape),
+            segments: segments.collect(),
+            takes_rest: route.path.takes_rest(),
+        }
     }
 
-    /// The requests in both of two regions that overlap. A literal in both has the case of `self`.
+    /// Whether the overlap with `other` is one region. It is not if two templates or two hosts tie,
+    /// or if a template matches the other's text only when case is ignored.
+    pub fn has_simple_overlap(&self, other: &Self) -> bool {
+        let hosts = self.host.as_ref().zip(other.host.as_ref());
+        !hosts.is_some_and(|(one, other)| one.ties(other))
+            && !self.has_template_in_other_case(other)
+            && !self
+                .pairs(other)
+                .any(|(one, other)| template::ties(&fold_case(one), &fold_case(other)))
+    }
+
+    pub fn has_template_in_other_case(&self, other: &Self) -> bool {
+        let crosses = |wide: &str, narrow| {
+            wide.contains(HOLE)
+                && template::matches_ignoring_case(wide, narrow)
+                && !template::matches(wide, narrow)
+        };
+        self.pairs(other).any(|(one, other)| crosses(one, other) || crosses(other, one))
+    }
+
+    pub fn has_template(&self) -> bool {
+        self.texts().any(|(_, text)| text.contains(HOLE))
+    }
+
+    /// The requests in both of two regions that overlap. Text in both has the case of `self`.
     pub fn intersect(&self, other: &Self) -> Self {
         self.intersect_with_case(other, str::to_owned)
     }
 
-    /// As [`Self::intersect`], with the literals that only `other` has passed through `spell`.
+    /// As [`Self::intersect`], with the text that only `other` has passed through `spell`.
     pub fn intersect_with_case(&self, other: &Self, spell: impl Fn(&str) -> String) -> Self {
-        let segment =
-            |at| self.literal(at).map(str::to_owned).or_else(|| other.literal(at).map(&spell));
+        let segment = |at| match (self.text(at), other.text(at)) {
+            (Some(wide), Some(narrow)) if is_narrower(narrow, wide) => {
+                Some(respell_holes(wide, narrow, &spell))
+            }
+            (own, other) => own.map(str::to_owned).or_else(|| other.map(&spell)),
+        };
+        let hosts = self.host.iter().chain(&other.host);
         Self {
-            host: (&self.host).max(&other.host).clone(),
+            host: hosts.max_by_key(|shape| shape.specificity()).cloned(),
             segments: (0..self.segments.len().max(other.segments.len())).map(segment).collect(),
             takes_rest: self.takes_rest && other.takes_rest,
         }
     }
 
-    /// Whether it has a literal at the first segment where just one of the two has.
+    /// Whether it is the narrower at the first segment where the two differ by more than letter case.
     pub fn outranks(&self, other: &Self) -> bool {
-        let mut pairs = self.segments.iter().zip(&other.segments);
-        pairs.find(|(own, other)| own.is_some() != other.is_some()).is_some_and(|it| it.0.is_some())
+        let rank = |(own, other): (&Option<String>, &Option<String>)| match (own, other) {
+            (Some(own), Some(other)) if fold_case(own) == fold_case(other) => None,
+            (Some(own), Some(other)) => Some(is_narrower(own, other)),
+            (None, None) => None,
+            (own, _) => Some(own.is_some()),
+        };
+        self.segments.iter().zip(&other.segments).find_map(rank).unwrap_or(false)
     }
 
     /// The region in folded case, which is equal for regions that differ only in letter case.
@@ -65,25 +93,37 @@ impl Region {
         Self { segments: segments.collect(), host: self.host.clone(), ..*self }
     }
 
-    pub fn literal(&self, at: usize) -> Option<&str> {
+    /// The literal or the template at a position.
+    pub fn text(&self, at: usize) -> Option<&str> {
         self.segments.get(at)?.as_deref()
     }
 
-    fn literals(&self) -> impl Iterator<Item = (usize, &str)> {
+    fn texts(&self) -> impl Iterator<Item = (usize, &str)> {
         self.segments.iter().enumerate().filter_map(|(at, text)| Some((at, text.as_deref()?)))
+    }
+
+    fn pairs<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.texts().filter_map(|(at, text)| Some((text, other.text(at)?)))
+    }
+
+    fn shares_a_host(&self, other: &Self) -> bool {
+        self.host.as_ref().zip(other.host.as_ref()).is_none_or(|(one, other)| one.overlaps(other))
     }
 }
 
-impl Hosts {
-    fn overlaps(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Any, _) | (_, Self::Any) => true,
-            (Self::Under(parent), Self::Exact(name)) | (Self::Exact(name), Self::Under(parent)) => {
-                name.split_once('.').is_some_and(|(_, rest)| rest == parent)
-            }
-            _ => self == other,
-        }
+fn is_narrower(narrow: &str, wide: &str) -> bool {
+    wide.contains(HOLE)
+        && template::matches_ignoring_case(wide, narrow)
+        && !template::matches_ignoring_case(narrow, wide)
+}
+
+/// `narrow`, with the parts that the holes of `wide` take passed through `spell`.
+fn respell_holes(wide: &str, narrow: &str, spell: impl Fn(&str) -> String) -> String {
+    let mut text = narrow.to_owned();
+    for range in template::shortest_first(wide, narrow).into_iter().flatten().rev() {
+        text.replace_range(range.clone(), &spell(narrow.get(range).unwrap_or_default()));
     }
+    text
 }
 
 /// The patterns of both policies. Like the router, it keys literals in folded case.
@@ -93,11 +133,14 @@ pub struct PatternIndex<'a> {
     /// How each literal is spelled at each position.
     spellings: HashMap<String, BTreeSet<(usize, &'a str)>>,
     pub depth: usize,
+    /// The most labels that a host pattern has.
+    pub host_depth: usize,
 }
 
 #[derive(Default)]
 struct Node<'a> {
     literals: HashMap<String, Node<'a>>,
+    templates: HashMap<String, Node<'a>>,
     parameter: Option<Box<Node<'a>>>,
     regions: Vec<&'a Region>,
 }
@@ -108,13 +151,18 @@ impl<'a> PatternIndex<'a> {
         for region in regions {
             let node =
                 region.segments.iter().fold(&mut index.root, |node, segment| match segment {
+                    Some(text) if text.contains(HOLE) => {
+                        node.templates.entry(fold_case(text).into()).or_default()
+                    }
                     Some(text) => node.literals.entry(fold_case(text).into()).or_default(),
                     None => node.parameter.get_or_insert_default(),
                 });
             node.regions.push(region);
-            for (at, text) in region.literals() {
+            for (at, text) in region.texts() {
                 index.spellings.entry(fold_case(text).into()).or_default().insert((at, text));
             }
+            index.host_depth =
+                index.host_depth.max(region.host.as_ref().map_or(0, HostShape::label_count));
             index.depth = index.depth.max(region.segments.len());
         }
         index
@@ -129,14 +177,22 @@ impl<'a> PatternIndex<'a> {
         while let Some((node, depth)) = pending.pop() {
             budget.spend(1 + node.regions.len())?;
             let overlaps = |other: &&&Region| {
-                (other.takes_rest || depth >= folded.len()) && other.host.overlaps(&region.host)
+                (other.takes_rest || depth >= folded.len()) && other.shares_a_host(region)
             };
             found.extend(node.regions.iter().filter(overlaps));
             let below = |child| (child, depth + 1);
-            match folded.get(depth) {
+            let wanted = match folded.get(depth) {
                 None if !region.takes_rest => continue,
-                Some(Some(text)) => pending.extend(node.literals.get(&**text).map(below)),
-                None | Some(None) => pending.extend(node.literals.values().map(below)),
+                segment => segment.and_then(Option::as_deref),
+            };
+            let literal = wanted.filter(|text| !text.contains(HOLE));
+            pending.extend(literal.and_then(|text| node.literals.get(text)).map(below));
+            let others = literal.is_none().then_some(&node.literals).into_iter().flatten();
+            for (text, child) in others.chain(&node.templates) {
+                budget.spend(1)?;
+                if wanted.is_none_or(|wanted| template::overlaps(wanted, text)) {
+                    pending.push(below(child));
+                }
             }
             pending.extend(node.parameter.as_deref().map(below));
         }
@@ -145,7 +201,7 @@ impl<'a> PatternIndex<'a> {
 
     /// Whether some pattern spells one of the region's literals in another letter case.
     pub fn has_other_case(&self, region: &Region) -> bool {
-        region.literals().any(|(at, text)| {
+        region.texts().any(|(at, text)| {
             self.spellings_of(text).any(|(place, other)| *place == at && *other != text)
         })
     }

@@ -4,6 +4,9 @@
 //! pattern was removed or its new one added. It is enough to visit each pattern, and the overlaps of
 //! those that only one policy has. A pattern also decides the requests that match it when case is
 //! ignored, so the overlaps of patterns that differ in letter case are followed to any depth.
+//!
+//! Two templates or hosts can overlap in a way that no one request represents. Such an overlap is
+//! reported as a possible widening whenever the routes differ at all.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,13 +14,14 @@ use foldhash::{HashMap, HashSet};
 use http::Method;
 
 use super::budget::{ALLOCATION_COST, Bounded, Budget, ROUTING_COST};
-use super::change::{Change, Finding, Methods, Requests};
+use super::change::{Change, Effect, Finding, Methods, Requests};
 use super::comparison::Comparer;
 use super::mask::Mask;
 use super::probe::{Probe, UNNAMED};
-use super::region::{Hosts, PatternIndex, Region};
+use super::region::{PatternIndex, Region};
 use super::side::Side;
-use crate::policy::{Route, Segment};
+use crate::policy::template::HOLE;
+use crate::policy::{HostShape, Route};
 
 pub struct RegionWalk<'a> {
     sides: [&'a Side<'a>; 2],
@@ -27,6 +31,8 @@ pub struct RegionWalk<'a> {
     /// The methods that either policy names, then one that represents all others.
     methods: Vec<Method>,
     found: BTreeMap<Place, PlaceFindings>,
+    /// The first two regions whose overlap could not be compared.
+    uncompared: Option<[Region; 2]>,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,9 +62,17 @@ impl<'a> RegionWalk<'a> {
             }
         }
         methods.sort_by_key(|method| (method != Method::GET, method.to_string()));
-        methods.extend(Method::from_bytes(UNNAMED.to_uppercase().as_bytes()));
+        methods.extend(Method::from_bytes(UNNAMED.as_bytes()));
         let comparer = Comparer::new([old, new], mask);
-        Self { sides: [old, new], comparer, mask, budget, methods, found: BTreeMap::new() }
+        Self {
+            sides: [old, new],
+            comparer,
+            mask,
+            budget,
+            methods,
+            found: BTreeMap::new(),
+            uncompared: None,
+        }
     }
 
     pub fn run(&mut self) -> Bounded<()> {
@@ -68,6 +82,14 @@ impl<'a> RegionWalk<'a> {
         let mut seen: HashSet<Region> = old.union(&new).cloned().collect();
         for pattern in old.union(&new) {
             self.visit(pattern, &index)?;
+        }
+        for pattern in old.union(&new).filter(|it| it.has_template()) {
+            let overlapping = index.overlapping(pattern, self.budget)?;
+            if let Some(other) =
+                overlapping.into_iter().filter(|it| it.has_template_in_other_case(pattern)).min()
+            {
+                self.uncompared.get_or_insert_with(|| [pattern.clone(), other.clone()]);
+            }
         }
         let mut mixed_case: Vec<Region> =
             old.union(&new).filter(|it| index.has_other_case(it)).cloned().collect();
@@ -91,6 +113,9 @@ impl<'a> RegionWalk<'a> {
                 self.visit_overlap(&region, other, &index, &mut seen, &mut mixed_case)?;
             }
         }
+        if self.uncompared.is_some() && self.comparer.has_equal_routes(&self.methods)? {
+            self.uncompared = None;
+        }
         Ok(())
     }
 
@@ -105,6 +130,10 @@ impl<'a> RegionWalk<'a> {
         mixed_case: &mut Vec<Region>,
     ) -> Bounded<()> {
         self.budget.spend(ALLOCATION_COST)?;
+        if !one.has_simple_overlap(other) {
+            self.uncompared.get_or_insert_with(|| [one.clone(), other.clone()]);
+            return Ok(());
+        }
         let overlap = one.intersect(other);
         let is_mixed = index.has_other_case(&overlap);
         for region in [overlap, one.intersect_with_case(other, |text| index.in_other_case(text))] {
@@ -116,14 +145,18 @@ impl<'a> RegionWalk<'a> {
         Ok(())
     }
 
-    /// Under a `**`, tries longer paths until one matches no more specific pattern.
+    /// Under a `**`, tries longer paths and hosts until one matches no more specific pattern.
     fn visit(&mut self, region: &Region, index: &PatternIndex<'_>) -> Bounded<()> {
         let shortest = region.segments.len();
         let longest = if region.takes_rest { index.depth + 1 } else { shortest };
-        for length in shortest..=longest {
-            let reached = self.probe(region, &Probe::new(region, length))?;
-            if reached == *region && !index.has_other_case(region) {
-                break;
+        let open_host = region.host.as_ref().filter(|shape| shape.takes_more());
+        let most_labels = open_host.map_or(0, |shape| index.host_depth + 1 - shape.label_count());
+        for further_labels in 0..=most_labels {
+            for length in shortest..=longest {
+                let reached = self.probe(region, &Probe::new(region, length, further_labels))?;
+                if reached == *region && !index.has_other_case(region) {
+                    return Ok(());
+                }
             }
         }
         Ok(())
@@ -191,7 +224,13 @@ impl<'a> RegionWalk<'a> {
                 }
             }
         }
-        Change::group(listed)
+        let uncompared = self.uncompared.iter().map(|pair| {
+            let [one, other] = pair.each_ref().map(|region| describe(region, &[], self.mask));
+            let detail =
+                format!("the requests that match both {one} and {other} were not compared");
+            Finding::general(Effect::MayWiden, detail).into()
+        });
+        Change::group(listed).into_iter().chain(uncompared).collect()
     }
 
     fn name_methods(&self, chosen: &BTreeSet<usize>) -> Methods {
@@ -223,21 +262,21 @@ impl PlaceFindings {
 /// The region as a pattern, with the names that `routes` give its parameters.
 fn describe(region: &Region, routes: &[&Route], mask: &Mask) -> String {
     let segment = |at: usize| {
-        let name = routes.iter().find_map(|route| match route.path.segments().get(at)? {
-            Segment::Parameter(name) => Some(name.as_str()),
-            Segment::Literal(_) => None,
-        });
-        match region.literal(at) {
-            Some(text) => mask.show(text).replace('/', "%2F"),
-            None => mask.show(&format!("{{{}}}", name.unwrap_or("_"))),
-        }
+        let template = region.text(at).unwrap_or("\0");
+        let own = routes.iter().filter_map(|route| route.path.segments().get(at));
+        let mut names = own.filter(|it| it.template() == template).flat_map(|it| it.names());
+        let mut pieces = template.split(HOLE).map(|text| mask.show(text).replace('/', "%2F"));
+        let first = pieces.next().unwrap_or_default();
+        pieces.fold(first, |shown, text| {
+            let name = names.next().map_or("_", String::as_str);
+            shown + &mask.show(&format!("{{{name}}}")) + &text
+        })
     };
     let mut segments: Vec<String> = (0..region.segments.len()).map(segment).collect();
     segments.extend(region.takes_rest.then(|| "**".to_owned()));
-    let host = match &region.host {
-        Hosts::Any => String::new(),
-        Hosts::Under(parent) => format!("*.{}", mask.show(parent)),
-        Hosts::Exact(name) => mask.show(name),
-    };
+    let host = region.host.as_ref().map(HostShape::to_string).unwrap_or_default();
+    // The mask knows a domain that came from a variable only as a whole.
+    let (wildcards, domain) = host.split_at(host.len() - host.trim_start_matches(['*', '.']).len());
+    let host = format!("{wildcards}{}", mask.show(domain));
     format!("{host}/{}", segments.join("/"))
 }

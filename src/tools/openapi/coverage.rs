@@ -10,7 +10,7 @@ use super::template::{spell_out_bindings, split};
 use super::text::{operation, shown};
 use crate::config::yaml::Document;
 use crate::config::{Diagnostic, Report};
-use crate::policy::{Denial, HostPattern, Policy, Request};
+use crate::policy::{Denial, Policy, Request};
 
 /// Stands for a parameter's value or a host's label. No route is likely to spell it out.
 const ANY_VALUE: &str = "any-value-0";
@@ -33,8 +33,7 @@ pub fn coverage(spec: &Path, base_path: Option<&str>, policy: &Policy) -> Report
 fn hosts(policy: &Policy) -> BTreeSet<String> {
     let hosts = policy.router.routes().iter().map(|route| match &route.host {
         None => String::new(),
-        Some(HostPattern::Exact(name)) => name.clone(),
-        Some(HostPattern::Subdomain { parent, .. }) => format!("{ANY_VALUE}.{parent}"),
+        Some(host) => host.sample(ANY_VALUE),
     });
     hosts.chain([String::new()]).collect()
 }

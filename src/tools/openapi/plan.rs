@@ -62,7 +62,7 @@ impl Plan {
         let next = self.router.next_id();
         let (id, differs_in_case) = match self.owner(template)? {
             None => (next, false),
-            Some(Tie::SameRequests(id)) => (id, false),
+            Some(Tie::SameRequests(id) | Tie::Segment(id, _) | Tie::Host(id)) => (id, false),
             Some(Tie::DiffersOnlyInCase(id)) => (id, true),
         };
         match self.paths.get_mut(id.0) {

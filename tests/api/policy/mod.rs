@@ -10,6 +10,7 @@ mod hidden;
 mod lookups;
 mod networks;
 mod paths;
+mod patterns;
 mod permissions;
 mod roles;
 mod routes;

@@ -466,3 +466,29 @@ fn anonymous_access_networks_and_hiding_are_compared() {
             "1 a route that kept CORS preflights from the app is changed or gone", "0"],
     ]);
 }
+
+#[test]
+fn templates_host_patterns_and_lists_are_compared_by_their_requests() {
+    let plain = "/v/{id} role: viewer";
+    let verb = format!("{plain}\n/v/{{id}}:access role: admin");
+    let removed = summary(&verb, plain);
+    assert!(removed.starts_with("1 ") && removed.contains("/v/{id}:access"), "{removed}");
+    assert!(summary(plain, &verb).starts_with("0 "));
+    assert_eq!(summary(&verb, &verb.replace("{id}", "{name}")), "0");
+
+    let hosts = |host| format!("/a host: {host}, role: viewer");
+    for (narrow, wide) in
+        [("'app-*.x.io'", "'*.x.io'"), ("'*.x.io'", "'**.x.io'"), ("a.io", "[a.io, b.io]")]
+    {
+        let widened = summary(&hosts(narrow), &hosts(wide));
+        assert!(widened.starts_with("1 ") && widened.contains(".io/a"), "{widened}");
+        assert!(summary(&hosts(wide), &hosts(narrow)).starts_with("0 "));
+    }
+    assert_eq!(
+        summary(&hosts("[a.io, b.io]"), &format!("{}\n{}", hosts("b.io"), hosts("a.io"))),
+        "0"
+    );
+
+    let crossing = summary("/{a}.json role: admin", "/r-{a} deny: true");
+    assert!(crossing.starts_with("1 ") && crossing.contains("were not compared"), "{crossing}");
+}
