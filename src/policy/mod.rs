@@ -67,7 +67,7 @@ pub use line::Line;
 pub use login::{LoginPolicy, ProviderRights};
 pub use lookup::{LookupRule, LookupTarget};
 pub use networks::Networks;
-pub use path::{PathOptions, RequestPath, Semicolons, fold_case, stays_below_root};
+pub use path::{PathOptions, RequestPath, Semicolons, fold_case, plain_path, stays_below_root};
 pub use pattern::{Parameter, PathPattern, Segment};
 pub use permission::{Part, PermissionPattern, PermissionTemplate};
 pub use request::{Request, host_name, network_of};

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
 pub(super) const MAX_SEGMENTS: usize = 128;
 
@@ -161,6 +161,31 @@ pub(super) enum KeptEscapes {
 pub fn stays_below_root(path: &str) -> bool {
     let lenient = PathOptions { semicolons: Semicolons::Literal, merge_slashes: true };
     RequestPath::parse(path, lenient).is_ok()
+}
+
+/// The path with these decoded segments, as a client sends it that escapes only what it must. Any
+/// further escape could make another route decide it too.
+pub fn plain_path(segments: &[impl AsRef<str>]) -> String {
+    const MUST_BE_ESCAPED: &AsciiSet = &CONTROLS
+        .add(b' ')
+        .add(b'"')
+        .add(b'#')
+        .add(b'%')
+        .add(b'/')
+        .add(b'<')
+        .add(b'>')
+        .add(b'?')
+        .add(b'[')
+        .add(b'\\')
+        .add(b']')
+        .add(b'^')
+        .add(b'`')
+        .add(b'{')
+        .add(b'|')
+        .add(b'}');
+    let escaped =
+        segments.iter().map(|it| utf8_percent_encode(it.as_ref(), MUST_BE_ESCAPED).to_string());
+    format!("/{}", Vec::from_iter(escaped).join("/"))
 }
 
 /// The common case, which needs no decoding and can break no rule.

@@ -5,11 +5,10 @@ use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use http::{HeaderMap, HeaderValue, Method};
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::region::Region;
 use crate::policy::template::HOLE;
-use crate::policy::{Parameter, Part, Policy, Request, Route, Routed, TenantSource};
+use crate::policy::{Parameter, Part, Policy, Request, Route, Routed, TenantSource, plain_path};
 
 /// A path parameter's value, tenant or method that no policy names. Its length is random so that none
 /// can, and no template has its character.
@@ -142,9 +141,7 @@ impl Probe {
             let pairs = parameters.iter().map(|name| (name, &self.tenant));
             form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
         });
-        let escaped = |segment| utf8_percent_encode(segment, NON_ALPHANUMERIC).to_string();
-        let segments: Vec<String> = self.segments.iter().map(|text| escaped(text)).collect();
-        ProbeRequest { host: &self.host, path: format!("/{}", segments.join("/")), query, headers }
+        ProbeRequest { host: &self.host, path: plain_path(&self.segments), query, headers }
     }
 }
 

@@ -492,3 +492,11 @@ fn templates_host_patterns_and_lists_are_compared_by_their_requests() {
     let crossing = summary("/{a}.json role: admin", "/r-{a} deny: true");
     assert!(crossing.starts_with("1 ") && crossing.contains("were not compared"), "{crossing}");
 }
+
+#[test]
+fn a_route_with_punctuation_is_compared_as_clients_spell_it() {
+    for path in ["/health-check", "/robots.txt", "/a_b", "/a%20b", "/{id}:ping", "/Set({id})"] {
+        let opened = summary("/** deny: true", &format!("/** deny: true\n{path} public: true"));
+        assert!(opened.starts_with("1 anonymous gains"), "{path}: {opened}");
+    }
+}
