@@ -22,6 +22,8 @@ sidegate explain DELETE /orgs/acme/orders/7 --claims '{"sub": "bob", "role": "vi
 sidegate explain GET /reports -H 'X-Tenant: acme' --token - < token.txt
 sidegate diff old.yaml sidegate.yaml
 sidegate diff old.yaml sidegate.yaml --replay requests.log
+sidegate matrix
+sidegate matrix --format html --against old.yaml > matrix.html
 sidegate keys create --name ci --tenant acme --role member --ttl 30d
 sidegate keys list --tenant acme
 sidegate keys rotate ID --overlap 1h

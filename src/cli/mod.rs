@@ -11,6 +11,7 @@ mod health;
 mod import;
 mod init;
 mod keygen;
+mod matrix;
 mod operate;
 mod schema;
 mod serve;
@@ -49,6 +50,8 @@ enum Command {
     Explain(Box<explain::Explain>),
     /// Show who gains or loses access between two policies
     Diff(diff::Diff),
+    /// Show who may do what, route by role
+    Matrix(matrix::Matrix),
     /// Manage API keys
     #[command(subcommand)]
     Keys(operate::keys::Keys),
@@ -158,6 +161,7 @@ pub fn run() -> ExitCode {
         Command::Test(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Diff(command) => command.run(),
+        Command::Matrix(command) => command.run(),
         Command::Keys(command) => command.run(),
         Command::Secrets(command) => command.run(),
         Command::Leases(command) => command.run(),

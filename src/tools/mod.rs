@@ -9,6 +9,7 @@ mod files;
 pub mod health;
 pub mod init;
 mod lint;
+pub mod matrix;
 pub mod openapi;
 pub mod quickstart;
 pub mod replay;

@@ -10,8 +10,8 @@ use super::probe::Probe;
 use super::routing::Routing;
 use super::side::{Carries, Names, Side};
 use crate::policy::{
-    Caller, Check, Claims, Decision, Entitlements, Evidence, Grant, PermissionPattern, Routed,
-    Timestamp, decide,
+    Caller, Check, Claims, Decision, Entitlements, Evidence, Grant, PermissionPattern, Route,
+    Routed, Timestamp, decide,
 };
 
 /// Decides one request under one policy.
@@ -240,14 +240,20 @@ impl<'t, 'a> Decider<'t, 'a> {
                 + side.confined.len()
                 + side.grant_count * self.required.len(),
         )?;
-        let mut steps = Vec::new();
-        // Tracing is slow, so it is on only for routes with a check that counts as met.
-        let trace = (conditions > 0).then_some(&mut steps);
-        let decision = decide(routed, caller, &Evidence::default(), Timestamp(0), trace);
-        let mut unmet = steps.iter().filter(|step| step.denial.is_some()).peekable();
-        let only_conditions = unmet.peek().is_some() && unmet.all(|step| counts_as_met(step.check));
-        Ok(only_conditions || !matches!(decision, Decision::Deny(_)))
+        Ok(passes_if_conditions_hold(routed, caller))
     }
+}
+
+/// Whether the decision allows the request, or waits only for its body or its resource.
+pub fn passes_if_conditions_hold(routed: &Routed<'_>, caller: Option<&Caller>) -> bool {
+    let mut guarded = routed.routes().filter_map(Route::requirements);
+    let mut steps = Vec::new();
+    // Tracing is slow, so it is on only for routes with a check that counts as met.
+    let trace = guarded.any(|it| !it.conditions.is_empty()).then_some(&mut steps);
+    let decision = decide(routed, caller, &Evidence::default(), Timestamp(0), trace);
+    let mut unmet = steps.iter().filter(|step| step.denial.is_some()).peekable();
+    let only_conditions = unmet.peek().is_some() && unmet.all(|step| counts_as_met(step.check));
+    only_conditions || !matches!(decision, Decision::Deny(_))
 }
 
 /// Whether a check reads more than a probe and an enumerated caller supply.

@@ -5,18 +5,18 @@
 //! that cannot settle is a [`possible`] widening. Everything else is compared as [`settings`].
 
 pub(super) mod budget;
-mod callers;
+pub(super) mod callers;
 pub(super) mod change;
 mod comparison;
 mod gains;
 pub(super) mod mask;
 pub(super) mod normalized;
-mod permissions;
+pub(super) mod permissions;
 mod possible;
-mod probe;
+pub(super) mod probe;
 #[cfg(test)]
 mod properties;
-mod region;
+pub(super) mod region;
 pub(super) mod render;
 mod routing;
 mod settings;

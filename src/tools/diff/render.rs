@@ -72,7 +72,7 @@ pub fn invalid_as_markdown(reports: &[Report]) -> String {
 }
 
 impl Diff {
-    fn verdict(&self) -> &'static str {
+    pub fn verdict(&self) -> &'static str {
         match self.changes.first().map(|change| change.effect) {
             Some(Effect::Widens) => "Access has widened",
             Some(Effect::MayWiden) => "Access may have widened",

@@ -5,6 +5,7 @@ mod diff;
 mod explain;
 mod health;
 mod lints;
+mod matrix;
 mod openapi;
 mod policy_tests;
 mod quickstart;

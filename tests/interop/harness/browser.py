@@ -39,6 +39,13 @@ class Browser:
     def fill(self, label: str, text: str) -> None:
         self._step("fill", label=label, text=text)
 
+    def choose(self, label: str, option: str) -> None:
+        self._step("choose", label=label, option=option)
+
+    def toggle(self, text: str) -> Page:
+        """Clicks a control that stays on the page."""
+        return self._step("toggle", text=text)
+
     def click(self, name: str) -> Page:
         """Follows the button or link of that name to the next page."""
         return self._step("click", name=name)

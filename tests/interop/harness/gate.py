@@ -58,6 +58,11 @@ def keygen(lab: Lab, algorithm: str) -> str:
     return lab.run("keygen", [_binary(), "keygen", "--algorithm", algorithm])
 
 
+def run_tool(lab: Lab, *arguments: str) -> str:
+    """The output of a command of `sidegate` that must succeed."""
+    return lab.run(arguments[0], [_binary(), *arguments])
+
+
 def _binary() -> Path:
     if "SIDEGATE_BIN" not in os.environ:
         raise RuntimeError("SIDEGATE_BIN is not set: run the cases with scripts/interop")

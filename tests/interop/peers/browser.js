@@ -8,6 +8,7 @@ const SCREENS = {
   phone: { width: 360, height: 740, colorScheme: "light" },
   "phone-dark": { width: 360, height: 740, colorScheme: "dark" },
   desktop: { width: 1280, height: 800, colorScheme: "light" },
+  "desktop-dark": { width: 1280, height: 800, colorScheme: "dark" },
 };
 
 const browser = await chromium.launch({
@@ -40,6 +41,8 @@ page.on("response", (response) => {
 const steps = {
   open: ({ url }) => page.goto(url),
   fill: ({ label, text }) => page.getByLabel(label).fill(text),
+  choose: ({ label, option }) => page.getByLabel(label).selectOption({ label: option }),
+  toggle: ({ text }) => page.getByText(text, { exact: true }).click(),
   click: ({ name }) => {
     const named = (role) => page.getByRole(role, { name, exact: true });
     return Promise.all([page.waitForEvent("load"), named("button").or(named("link")).click()]);
