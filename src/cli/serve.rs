@@ -8,6 +8,7 @@ use super::{DEFAULT_POLICY, Failure, Outcome, block_on, has_default_policy, prin
 use crate::config::read_text;
 use crate::server::{LoadedConfig, Server};
 use crate::telemetry::Logs;
+use crate::tools::lint::lint;
 use crate::tools::quickstart::{Options, QuickstartPolicy};
 
 const WITHOUT_A_FILE: &str = "Without a policy file, to let any valid caller in";
@@ -108,7 +109,7 @@ impl PolicySource {
                     );
                 }
             }
-            Self::Options(_) => {
+            Self::Options(policy) => {
                 if has_default_policy() {
                     tracing::warn!("{DEFAULT_POLICY} is ignored, since the flags replace it");
                 }
@@ -116,6 +117,10 @@ impl PolicySource {
                     "serving without a policy file: any caller with a valid token may use every \
                      method and path; `--print-policy` prints this policy to start from"
                 );
+                // There is no file to run `check` on, and anyone can get a token from some issuers.
+                for finding in policy.config().iter().flat_map(lint) {
+                    tracing::warn!(lint = finding.lint, help = finding.help, "{}", finding.message);
+                }
             }
         }
     }

@@ -85,22 +85,28 @@ impl Policy {
             Match::Route(_) | Match::Nothing => Err(no_route()),
         };
         let route = owner(found.as_written)?;
-        let other_owner = |found| owner(found).map_err(|denial| denial.hidden_if(route.is_hidden));
-        let mut case_insensitive_route = found.ignoring_case.map(other_owner).transpose()?;
-        if path.has_encoded_slash() {
-            let checked = self.router.check_encoded_slashes(&host, &path, request.method, route);
-            checked.map_err(invalid_path)?;
-        }
-        if path.has_escape() {
+        // From here on, a refusal would show that `route` exists.
+        let other_route = || {
+            let mut other_route = found.ignoring_case.map(owner).transpose()?;
+            if path.has_encoded_slash() {
+                let checked =
+                    self.router.check_encoded_slashes(&host, &path, request.method, route);
+                checked.map_err(invalid_path)?;
+            }
+            if !path.has_escape() {
+                return Ok(other_route);
+            }
             let undecoded = self.router.find_undecoded(&host, &path, request.method, route);
-            for found in undecoded.into_iter().flatten().filter(|it| !matches!(it, Match::Nothing))
-            {
+            for found in undecoded.map_err(invalid_path)?.into_iter().flatten() {
                 let other = owner(found)?;
-                if case_insensitive_route.replace(other).is_some_and(|third| third.id != other.id) {
+                if other_route.replace(other).is_some_and(|third| third.id != other.id) {
                     return Err(invalid_path(PathError::EscapeChangesRoute));
                 }
             }
-        }
+            Ok(other_route)
+        };
+        let case_insensitive_route =
+            other_route().map_err(|denial| denial.hidden_if(route.is_hidden))?;
         Ok(Routed { policy: self, request, host, path, route, case_insensitive_route })
     }
 }

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use http::header::{self, Entry, HeaderMap, HeaderName, HeaderValue};
 
 use super::cookies::retain_cookies;
 use crate::policy::credential::cookie;
@@ -22,16 +22,12 @@ pub struct CredentialFilter<'a> {
 impl<'a> CredentialFilter<'a> {
     /// The query without its credential. `None` if nothing else was in it.
     pub fn query<'q>(&self, query: &'q str) -> Option<Cow<'q, str>> {
-        if self.is_forwarded || !query.split('&').any(|pair| self.is_credential_pair(pair)) {
-            return Some(query.into());
-        }
-        let kept: Vec<_> = query.split('&').filter(|it| !self.is_credential_pair(it)).collect();
-        (!kept.is_empty()).then(|| kept.join("&").into())
+        if self.is_forwarded { Some(query.into()) } else { self.sources.remove_from_query(query) }
     }
 
     /// Adds the credential in the client's `query`, and no other parameter, to a lookup.
     pub fn add_to_lookup_target(&self, query: &str, target: &mut String) {
-        for pair in query.split('&').filter(|pair| self.is_credential_pair(pair)) {
+        for pair in query.split('&').filter(|pair| self.sources.is_credential_pair(pair)) {
             target.push(if target.contains('?') { '&' } else { '?' });
             target.push_str(pair);
         }
@@ -41,11 +37,6 @@ impl<'a> CredentialFilter<'a> {
     pub fn parameters_to_remove(&self, query: &str) -> Vec<String> {
         let keys = form_urlencoded::parse(query.as_bytes()).map(|(key, _)| key.into_owned());
         keys.filter(|key| !self.is_forwarded && self.sources.has_parameter(key)).collect()
-    }
-
-    fn is_credential_pair(&self, pair: &str) -> bool {
-        let key = pair.split('=').next().unwrap_or(pair);
-        form_urlencoded::parse(key.as_bytes()).any(|(key, _)| self.sources.has_parameter(&key))
     }
 
     /// `headers` has the client's ordinary headers, among which no credential's own header is.
@@ -136,19 +127,17 @@ impl<'a> CredentialFilter<'a> {
         readings.find(|offers| offers.iter().any(Offer::holds_token)).unwrap_or_default()
     }
 
-    /// A page that was opened with a token in its URL sends that URL with each of its requests.
     fn filter_referer(&self, headers: &mut HeaderMap) {
-        let referer = headers.get(header::REFERER).and_then(|value| value.to_str().ok());
-        let Some((page, query)) = referer.and_then(|url| url.split_once('?')) else {
+        let Entry::Occupied(mut referers) = headers.entry(header::REFERER) else {
             return;
         };
-        let filtered = match self.query(query) {
-            Some(Cow::Borrowed(_)) => return,
-            Some(Cow::Owned(query)) => format!("{page}?{query}"),
-            None => page.to_owned(),
-        };
-        headers.remove(header::REFERER);
-        headers.extend(HeaderValue::try_from(filtered).ok().map(|url| (header::REFERER, url)));
+        for referer in referers.iter_mut() {
+            let url = self.sources.remove_from_url(&String::from_utf8_lossy(referer.as_bytes()));
+            if let Some(url) = url {
+                *referer =
+                    HeaderValue::from_bytes(url.as_bytes()).unwrap_or(HeaderValue::from_static(""));
+            }
+        }
     }
 
     fn cookie_names(&self) -> impl Iterator<Item = &'a str> + use<'a> {

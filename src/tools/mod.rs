@@ -8,7 +8,7 @@ pub mod explain;
 mod files;
 pub mod health;
 pub mod init;
-mod lint;
+pub mod lint;
 pub mod matrix;
 pub mod openapi;
 pub mod quickstart;

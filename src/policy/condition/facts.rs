@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use cel::Value;
 use cel::common::types::{CelMap, CelMapKey, CelNull};
-use http::{HeaderName, StatusCode};
+use http::{HeaderName, StatusCode, header};
 use serde_json::Value as Json;
 
 use super::analysis::Analysis;
@@ -171,7 +171,12 @@ impl<'a> Facts<'a> {
                 && !self.policy.credential_sources.may_be_in_header(name)
                 && Some(*name) != tenant_header
         });
-        let texts = visible.map(|(name, value)| (name, String::from_utf8_lossy(value.as_bytes())));
+        let texts = visible.map(|(name, value)| {
+            let text = String::from_utf8_lossy(value.as_bytes());
+            let url = (name == header::REFERER)
+                .then(|| self.policy.credential_sources.remove_from_url(&text));
+            (name, url.flatten().map_or(text, Into::into))
+        });
         let checked_tenant = tenant_header.zip(self.tenant().map(Into::into));
         let all = texts.chain(checked_tenant);
         Ok(grouped(all.map(|(name, text)| (name.to_string(), text.trim().to_owned()))))

@@ -92,6 +92,32 @@ impl CredentialSources {
             .any(|it| matches!(it, CredentialSource::Query(name) if same_parameter(key, name)))
     }
 
+    /// Whether the undecoded `key=value` of a query holds a credential.
+    pub fn is_credential_pair(&self, pair: &str) -> bool {
+        let key = pair.split('=').next().unwrap_or(pair);
+        form_urlencoded::parse(key.as_bytes()).any(|(key, _)| self.has_parameter(&key))
+    }
+
+    /// The query without its credential. `None` if nothing else was in it.
+    pub fn remove_from_query<'q>(&self, query: &'q str) -> Option<Cow<'q, str>> {
+        if !query.split('&').any(|pair| self.is_credential_pair(pair)) {
+            return Some(query.into());
+        }
+        let kept: Vec<_> = query.split('&').filter(|it| !self.is_credential_pair(it)).collect();
+        (!kept.is_empty()).then(|| kept.join("&").into())
+    }
+
+    /// `url` without its credential, if it has one. A page that was opened with a token in its URL
+    /// sends that URL as the `Referer` of each of its requests.
+    pub fn remove_from_url(&self, url: &str) -> Option<String> {
+        let (page, query) = url.split_once('?')?;
+        match self.remove_from_query(query) {
+            Some(Cow::Borrowed(_)) => None,
+            Some(Cow::Owned(query)) => Some(format!("{page}?{query}")),
+            None => Some(page.to_owned()),
+        }
+    }
+
     /// The request's one credential. Two are refused even if only one would count on the route: an
     /// app that is sent both could act on the other.
     pub fn find<'a>(&'a self, request: &Request<'a>) -> Result<Option<SentCredential<'a>>, Denial> {

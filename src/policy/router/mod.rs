@@ -141,23 +141,36 @@ impl Router {
         path: &RequestPath<'_>,
         method: &Method,
         own: &Route,
-    ) -> [Option<Match<'_>>; 2] {
+    ) -> Result<[Option<Match<'_>>; 2], PathError> {
         let other_route = |for_literals: &[_], for_templates: &[_]| {
             let found = self.find(host, PathReading { for_literals, for_templates }, method);
             let is_other =
                 |found: &Match<'_>| !matches!(found, Match::Route(it) if it.id == own.id);
-            [Some(found.as_written), found.ignoring_case].into_iter().flatten().find(is_other)
+            let matches_templates = || {
+                own.path.has_spelling(PathReading { for_literals: path.segments(), for_templates })
+            };
+            match [Some(found.as_written), found.ignoring_case].into_iter().flatten().find(is_other)
+            {
+                // Such an app would run its handler of `/{id}`, which no route allows, and could read
+                // the id from the start of `7:cancel`.
+                Some(Match::Nothing) if !matches_templates() => Err(PathError::EscapeChangesRoute),
+                Some(Match::Nothing) => Ok(None),
+                other => Ok(other),
+            }
         };
         let (decoded, undecoded) = (path.segments(), path.without_escaped_literals());
         if !self.has_templates {
-            return [undecoded.and_then(|segments| other_route(&segments, &segments)), None];
+            return Ok([
+                undecoded.map_or(Ok(None), |segments| other_route(&segments, decoded))?,
+                None,
+            ]);
         }
         let all_kept = path.with_escapes_kept(KeptEscapes::All);
         let delimiters_kept = path.with_escapes_kept(KeptEscapes::Delimiters);
-        [
-            other_route(undecoded.as_deref().unwrap_or(decoded), &all_kept),
-            other_route(decoded, &delimiters_kept),
-        ]
+        Ok([
+            other_route(undecoded.as_deref().unwrap_or(decoded), &all_kept)?,
+            other_route(decoded, &delimiters_kept)?,
+        ])
     }
 
     /// Refuses a path whose encoded slash hides a literal of another route, such as `/files/%2Fadmin`

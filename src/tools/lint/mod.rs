@@ -11,7 +11,7 @@ use crate::policy::Line;
 /// `# lint-ok: NAME` on the line of a finding, or alone on the line above, silences it.
 const SILENCER: &str = "# lint-ok:";
 
-pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
+pub fn lint(config: &Config) -> Vec<Diagnostic> {
     let mut warnings = routes::lint(config);
     warnings.extend(roles::lint(config));
     warnings.extend(issuers::lint(config));

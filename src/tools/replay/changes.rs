@@ -24,6 +24,7 @@ pub struct Changes<'a> {
     /// Each method that a route names, and one that none does.
     methods: HashSet<Method>,
     /// Whether the same parts of a request count as credentials, with the same cross-site check.
+    /// That check reads `cors`, and the scheme that a trusted proxy reports.
     keeps_sources: bool,
     is_empty: OnceCell<bool>,
 }
@@ -92,7 +93,7 @@ impl<'a> Changes<'a> {
         let has_ambient_source = sources_now.iter().any(|source| source.is_ambient());
         Self {
             keeps_sources: sources_before == sources_now
-                && !(keys.preflights && has_ambient_source),
+                && !(has_ambient_source && (keys.preflights || keys.address)),
             configs,
             old: Normalizer::new(old),
             new: Normalizer::new(new),

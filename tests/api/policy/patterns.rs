@@ -63,7 +63,9 @@ routes:
     let gate = Gate::before(&app, &format!("{IDP}{rules}")).await;
     let cases = [
         ("GET /Orgs(acme)", "allow"),
-        ("GET /Orgs%28acme%29", "allow"),
+        ("GET /Orgs(%61cme)", "allow"),
+        // No route allows what an app would run that matches before it decodes.
+        ("GET /Orgs%28acme%29", "invalid_path"),
         ("GET /Orgs(other)", "org_access_denied"),
         ("GET /do/job:cancel", "allow"),
         ("GET /do/job:delete", "insufficient_scope"),
@@ -158,4 +160,12 @@ fn patterns_that_tie_or_cannot_be_read_are_errors_with_one_message() {
         assert_eq!(errors.len(), usize::from(message.is_some()), "{routes}: {report}");
         assert!(message.is_none_or(|it| errors[0].to_string().contains(it)), "{routes}: {report}");
     }
+}
+
+#[tokio::test]
+async fn a_path_with_three_readings_does_not_reveal_a_hidden_route() {
+    let rules = "routes: [{path: ['/jobs/{id}', '/jobs/{id}:cancel'], role: admin, hide: true}, {path: /**, deny: true, hide: true}]";
+    let (_app, gate) = start(&format!("{ROLES}{rules}")).await;
+    let cases = [("GET /JOBS/1%3Acancel", "not_found"), ("GET /jobs/1%3Acancel", "not_found")];
+    expect(&gate, Value::Null, &cases).await;
 }

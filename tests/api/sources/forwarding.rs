@@ -80,12 +80,15 @@ async fn a_lookup_gets_the_credential_only_where_the_route_forwards_it() {
 #[tokio::test]
 async fn a_condition_sees_no_credential() {
     let app = App::start().await;
-    let when = "request.query.size() == 0 && !request.headers.exists(name, name.contains('api') || name.contains('socket'))";
+    let when = "request.query.size() == 0 && !request.headers.exists(name, name.contains('api') || name.contains('socket') || request.headers[name].contains('secret'))";
     let routes = format!("routes: [{{path: /any, authenticated: true, when: \"{when}\"}}]");
     let gate = Gate::before(&app, &rules(EVERY_SOURCE, &routes)).await;
     for source in SOURCES {
         assert_eq!(send(&gate, "/any", &[source], &alice()).await.status, 200, "{source}");
     }
+    let referer = gate.get("/any").header("referer", "https://a.example/é?access_token=secret");
+    assert_eq!(referer.bearer(&alice()).await.status, 200);
+    assert_eq!(app.last().headers["referer"].as_bytes(), "https://a.example/é".as_bytes());
     assert_eq!(gate.get("/any?a=1").bearer(&alice()).await.status, 403);
 }
 

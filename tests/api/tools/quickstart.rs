@@ -138,3 +138,13 @@ async fn health_finds_a_gate_that_runs_from_variables() {
     let gate = serve(folder, &[]).await;
     assert_eq!(gate.workspace.run(&["health"]).status, 0);
 }
+
+#[tokio::test]
+async fn an_issuer_that_anyone_can_get_a_token_from_is_warned_about() {
+    let app = App::start().await;
+    let issuer = format!("--issuer={}/{{tenantid}}/v2.0", app.url());
+    let flags =
+        [&format!("--upstream={}", app.url()), &issuer, "--audience=api", "--listen=127.0.0.1:0"];
+    let gate = serve(Workspace::new(), &flags.map(String::from)).await;
+    assert_eq!(gate.process.events("anyone in any Entra directory").len(), 1);
+}
