@@ -59,6 +59,9 @@ sidegate keygen --algorithm HS256
 sidegate init
 sidegate init -c orders.yaml
 sidegate import openapi openapi.yaml --out sidegate.yaml
+sidegate learn requests.log --out draft.yaml
+sidegate learn -c report-only.yaml requests.log requests.log.1.gz --min-requests 20
+sidegate learn - --literal featured < requests.log
 sidegate schema > sidegate.schema.json
 sidegate completions bash > ~/.local/share/bash-completion/completions/sidegate
 sidegate completions fish > ~/.config/fish/completions/sidegate.fish

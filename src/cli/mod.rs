@@ -11,6 +11,7 @@ mod health;
 mod import;
 mod init;
 mod keygen;
+mod learn;
 mod matrix;
 mod operate;
 mod schema;
@@ -90,6 +91,8 @@ enum Command {
     Init(init::Init),
     /// Write a policy from a description of an API
     Import(import::Import),
+    /// Draft a policy and its tests from request logs
+    Learn(learn::Learn),
     /// Print the JSON Schema of a policy file, for editors
     Schema(schema::Schema),
     /// Print a completion script for a shell
@@ -177,6 +180,7 @@ pub fn run() -> ExitCode {
         Command::Keygen(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Import(command) => command.run(),
+        Command::Learn(command) => command.run(),
         Command::Schema(command) => command.run(),
         Command::Completions(command) => command.run(),
     };

@@ -24,6 +24,7 @@ pub use algorithm::JwsAlgorithm;
 pub use comparable::{
     Area, ComparableAuthenticator, ComparableFile, Difference, Edit, FROM_VARIABLE, Keys,
 };
+pub use compile::{is_valid_name, known_methods};
 pub use diagnostic::{Diagnostic, Located, Report, Severity};
 pub use file::{
     AuditedUses, Binding, CertificateName, Dialect, Endpoint, ErrorFormat, LeaseAction,

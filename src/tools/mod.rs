@@ -8,11 +8,13 @@ pub mod explain;
 mod files;
 pub mod health;
 pub mod init;
+pub mod learn;
 pub mod lint;
 pub mod matrix;
 pub mod openapi;
 pub mod quickstart;
 pub mod replay;
+mod request_log;
 pub mod schema;
 pub mod testing;
 

@@ -18,6 +18,7 @@ use crate::policy::{
 };
 
 pub(super) use authenticators::add_issued;
+pub use roles::known_methods;
 pub(super) use roles::role_set;
 
 pub(super) fn policy(file: &PolicyFile, diagnostics: &mut Diagnostics<'_>) -> Policy {
@@ -115,13 +116,14 @@ fn path_options(file: &file::Paths) -> PathOptions {
 }
 
 /// A name that is safe in a header, a metric label and a comma-separated list.
-pub(super) fn check_name(name: &file::Text, diagnostics: &mut Diagnostics<'_>) {
+/// Whether a role or an authenticator can have this name.
+pub fn is_valid_name(name: &str) -> bool {
     let is_unfit = |letter: char| letter.is_control() || matches!(letter, ',' | '"' | '\\');
-    if name.is_empty()
-        || name.len() > 128
-        || name.trim() != name.as_str()
-        || name.contains(is_unfit)
-    {
+    (1..=128).contains(&name.len()) && name.trim() == name && !name.contains(is_unfit)
+}
+
+pub(super) fn check_name(name: &file::Text, diagnostics: &mut Diagnostics<'_>) {
+    if !is_valid_name(name) {
         diagnostics.error(
             name.span,
             "this cannot be a name",

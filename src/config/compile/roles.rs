@@ -28,6 +28,11 @@ const RARE_METHODS: &[&str] = &[
     "MKCALENDAR",
 ];
 
+/// The methods that a policy can name.
+pub fn known_methods() -> impl Iterator<Item = &'static str> {
+    KNOWN_METHODS.iter().chain(RARE_METHODS).copied()
+}
+
 pub(super) fn roles(file: &Table<file::Role>, diagnostics: &mut Diagnostics<'_>) -> Roles {
     let mut all = Vec::new();
     for (index, (name, role)) in file.iter().enumerate() {
@@ -134,7 +139,7 @@ pub(super) fn methods(
 /// Refuses an unknown method: with `DELTE` on a strict route, DELETE would match a less strict one.
 pub(super) fn method(name: &Text, diagnostics: &mut Diagnostics<'_>) -> Option<Method> {
     let upper = name.to_ascii_uppercase();
-    let is_known = KNOWN_METHODS.iter().chain(RARE_METHODS).any(|known| *known == upper);
+    let is_known = known_methods().any(|known| known == upper);
     Method::from_bytes(upper.as_bytes()).ok().filter(|_| is_known).or_else(|| {
         let help = match name.contains([',', ' ', '|']) {
             true => "write several methods as a list: [GET, POST]".to_owned(),

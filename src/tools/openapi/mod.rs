@@ -8,7 +8,7 @@ mod security;
 mod servers;
 mod spec;
 mod template;
-mod text;
+pub(super) mod text;
 
 use std::env::VarError;
 use std::fmt;

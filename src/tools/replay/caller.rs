@@ -1,32 +1,17 @@
 //! A logged caller, rebuilt by name under either policy.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use serde::Deserialize;
 use serde_json::Value;
 
-use super::log::RequestLine;
 use crate::policy::{Caller, Claims, Entitlements, Grant, Policy, RoleSet, Timestamp};
-
-/// A field that this build does not know may affect the decision, so it makes the caller unknown.
-#[derive(Deserialize, Default)]
-#[serde(default, deny_unknown_fields)]
-struct Summary {
-    roles: Vec<String>,
-    permissions: Vec<Value>,
-    excludes_global: bool,
-    tenants: BTreeMap<String, Summary>,
-    current_tenant: Option<String>,
-    scopes: Vec<String>,
-    limited_to: Option<Vec<Value>>,
-    overage: Option<Box<str>>,
-}
+use crate::tools::request_log::{CallerSummary, RequestLine};
 
 /// The caller under `old`, which wrote the line. Absent if the line does not describe one in full.
 pub fn logged(line: &RequestLine, old: &Policy) -> Option<Caller> {
-    let summary = Summary::deserialize(line.caller.as_ref()?).ok()?;
+    let summary: CallerSummary = serde_json::from_str(line.caller.as_ref()?.get()).ok()?;
     let grants = |claims: &[Value]| claims.iter().map(Grant::from_claim).collect::<Option<_>>();
-    let entitlements = |held: &Summary| {
+    let entitlements = |held: &CallerSummary| {
         let roles = held.roles.iter().map(|name| Some(old.roles.named(name)?.includes));
         Some(Entitlements {
             roles: roles.collect::<Option<_>>()?,

@@ -5,7 +5,6 @@ use std::cell::OnceCell;
 use foldhash::HashSet;
 use http::Method;
 
-use super::log::{Anonymous, RequestLine};
 use crate::config::{Area, Config, Keys};
 use crate::policy::{
     Authenticator, AuthenticatorKind as Kind, Code, Input, Request, Role, RoleSet, Route, Routed,
@@ -13,6 +12,7 @@ use crate::policy::{
 use crate::tools::diff::diff;
 use crate::tools::diff::normalized::{NormalizedRoute, Normalizer};
 use crate::tools::diff::side::{Names, Side};
+use crate::tools::request_log::{Anonymous, RequestLine};
 
 pub struct Changes<'a> {
     configs: [&'a Config; 2],

@@ -4,13 +4,13 @@ use http::Method;
 
 use super::caller::{self, all_entitlements, role_names};
 use super::changes::Changes;
-use super::log::RequestLine;
 use super::unlogged::Unlogged;
 use super::verdict::{Known, Rebuilt, Verdict};
 use crate::authority;
 use crate::config::{Area, Config};
 use crate::policy::{Caller, Denial, Policy, Route, Routed};
 use crate::tools::diff::side::Side;
+use crate::tools::request_log::RequestLine;
 
 const METADATA_PATH: &str = "/.well-known/oauth-protected-resource";
 

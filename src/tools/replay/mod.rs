@@ -1,13 +1,12 @@
 //! The logged requests that a new policy would decide otherwise.
 //!
-//! Each line of the [`log`] gets a [`verdict`] from the gate's own decision under both policies.
+//! Each line of the log gets a [`verdict`] from the gate's own decision under both policies.
 //! Where the log holds too little for one, the request is unchanged only if none of the [`changes`]
 //! can affect it.
 
 mod caller;
 mod changes;
 mod comparison;
-mod log;
 mod report;
 mod unlogged;
 mod verdict;
@@ -17,11 +16,11 @@ use std::io::{self, BufRead};
 pub use report::{Replay, ReplayMarkdown};
 
 use self::comparison::Comparison;
-use self::log::{Entry, Log};
 use self::report::Tally;
 use super::diff::budget::{Budget, MAX_STEPS};
 use super::diff::mask::Mask;
 use super::diff::side::Side;
+use super::request_log::{Entry, Log};
 use crate::config::Config;
 
 pub fn replay(old: &Config, new: &Config, input: impl BufRead) -> io::Result<Replay> {
@@ -41,10 +40,7 @@ pub fn replay(old: &Config, new: &Config, input: impl BufRead) -> io::Result<Rep
     }
     let replay = tally.finish();
     if replay.requests == 0 {
-        return Err(io::Error::other(format!(
-            "it has no request line ({}); give what `sidegate serve` writes to standard output, uncompressed",
-            replay.skipped.in_words().unwrap_or_else(|| "it is empty".to_owned())
-        )));
+        return Err(io::Error::other(format!("it has {}", replay.skipped.no_request_line())));
     }
     Ok(replay)
 }

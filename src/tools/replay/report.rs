@@ -6,11 +6,11 @@ use std::fmt;
 use serde::Serialize;
 
 use super::comparison::{Finding, ReplayOutcome};
-use super::log::{MAX_LINE_BYTES, RequestLine};
 use crate::policy::Route;
-use crate::tools::diff::change::in_words;
+use crate::text::counted;
 use crate::tools::diff::mask::Mask;
 use crate::tools::diff::render::{MARKDOWN, Style, TERMINAL, shortened, write_remainder};
+use crate::tools::request_log::{RequestLine, Skipped};
 
 /// For each kind of change. Requests beyond them still count in the totals.
 const MAX_GROUPS: usize = 1000;
@@ -35,13 +35,6 @@ pub struct Replay {
 }
 
 pub struct ReplayMarkdown<'a>(pub &'a Replay);
-
-#[derive(Default, Serialize)]
-pub(super) struct Skipped {
-    pub other: u64,
-    pub not_json: u64,
-    pub too_long: u64,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -167,25 +160,6 @@ impl Tally {
         self.replay.groups.sort_by_key(|group| (group.change, std::cmp::Reverse(group.count)));
         self.replay
     }
-}
-
-impl Skipped {
-    pub fn in_words(&self) -> Option<String> {
-        let too_long = format!("over {} KiB", MAX_LINE_BYTES / 1024);
-        let kinds = [
-            (self.other, "of another type"),
-            (self.not_json, "not in JSON"),
-            (self.too_long, &too_long),
-        ];
-        let present = kinds.iter().filter(|(count, _)| *count > 0);
-        let text =
-            in_words(present.map(|(count, kind)| format!("{} {kind}", counted(*count, "line"))), 3);
-        (!text.is_empty()).then(|| format!("skipped {text}"))
-    }
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 impl fmt::Display for Replay {

@@ -2,12 +2,12 @@
 
 use http::{HeaderMap, HeaderValue};
 
-use super::log::{Anonymous, RequestLine};
 use super::unlogged::Unlogged;
 use crate::policy::{
     Caller, Check, Decision, Denial, Evidence, Input, Request, Route, Routed, Step, TenantRule,
     TenantSource, decide,
 };
+use crate::tools::request_log::{Anonymous, RequestLine};
 
 #[derive(Clone)]
 pub enum Verdict {

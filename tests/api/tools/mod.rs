@@ -4,6 +4,7 @@ mod deployments;
 mod diff;
 mod explain;
 mod health;
+mod learn;
 mod lints;
 mod matrix;
 mod openapi;

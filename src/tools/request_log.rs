@@ -1,27 +1,42 @@
 //! The request log, read a line at a time.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::io::{self, BufRead, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::net::IpAddr;
 use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
+use flate2::bufread::MultiGzDecoder;
 use http::Method;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
+use serde_json::value::RawValue;
 
+use super::diff::change::in_words;
 use crate::policy::{Code, Denial, Timestamp};
 use crate::telemetry::{LOGGED_HOST_BYTES, LOGGED_METHOD_BYTES, LOGGED_PATH_BYTES};
+use crate::text::counted;
 
-pub const MAX_LINE_BYTES: usize = 64 * 1024;
+const MAX_LINE_BYTES: usize = 64 * 1024;
 /// A collector's prefix may have braces of its own.
 const MAX_BRACES_TRIED: usize = 4;
+/// Where Docker's `json-file` driver, `journalctl -o json` and log shippers put the line itself.
+const WRAPPER_FIELDS: [&str; 3] = ["log", "MESSAGE", "message"];
 
-pub struct Log<R> {
-    input: R,
+pub struct Log<'a> {
+    input: Box<dyn BufRead + 'a>,
     /// How two bytes make a unit, if the log is in UTF-16, as Windows PowerShell redirects it.
     utf16: Option<fn([u8; 2]) -> u16>,
     pub line_number: u64,
+}
+
+/// The lines that are not requests.
+#[derive(Default, Serialize)]
+pub struct Skipped {
+    pub other: u64,
+    pub not_json: u64,
+    pub too_long: u64,
 }
 
 pub enum Entry {
@@ -36,6 +51,8 @@ pub enum Entry {
 
 #[derive(Deserialize)]
 pub struct RequestLine {
+    #[serde(rename = "type")]
+    _kind: RequestKind,
     #[serde(deserialize_with = "parsed")]
     time: DateTime<Utc>,
     pub request_id: Option<String>,
@@ -48,14 +65,37 @@ pub struct RequestLine {
     pub route: Option<String>,
     pub via: Option<String>,
     pub subject: Option<String>,
-    pub caller: Option<Value>,
+    /// The text of a [`CallerSummary`].
+    pub caller: Option<Box<RawValue>>,
     pub tenant: Option<String>,
     outcome: Outcome,
     enforced: Option<bool>,
     pub code: Option<String>,
+    pub status: Option<u16>,
     reason: Option<String>,
     #[serde(default)]
     credential_missing: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum RequestKind {
+    Request,
+}
+
+/// What a caller held. A field that this build does not know may affect the decision, so it makes
+/// the caller unknown.
+#[derive(Deserialize, Default)]
+#[serde(default, deny_unknown_fields)]
+pub struct CallerSummary {
+    pub roles: Vec<String>,
+    pub permissions: Vec<Value>,
+    pub excludes_global: bool,
+    pub tenants: BTreeMap<String, CallerSummary>,
+    pub current_tenant: Option<String>,
+    pub scopes: Vec<String>,
+    pub limited_to: Option<Vec<Value>>,
+    pub overage: Option<Box<str>>,
 }
 
 /// Why a request had no caller although the gate looked for one.
@@ -74,8 +114,19 @@ enum Outcome {
     Error,
 }
 
-impl<R: BufRead> Log<R> {
-    pub fn new(mut input: R) -> io::Result<Self> {
+impl<'a> Log<'a> {
+    pub fn new(mut input: impl BufRead + 'a) -> io::Result<Self> {
+        let mut input: Box<dyn BufRead> = match input.fill_buf()? {
+            [0x1F, 0x8B, ..] => Box::new(BufReader::new(MultiGzDecoder::new(input))),
+            [0x28, 0xB5, 0x2F, 0xFD, ..]
+            | [0xFD, b'7', b'z', b'X', b'Z', ..]
+            | [b'B', b'Z', b'h', b'1'..=b'9', ..]
+            | [b'P', b'K', 3, 4, ..] => {
+                let advice = "only gzip is unpacked; unpack this log into a pipe, and read `-`";
+                return Err(io::Error::new(ErrorKind::InvalidData, advice));
+            }
+            _ => Box::new(input),
+        };
         let utf16: Option<fn([u8; 2]) -> u16> = match input.fill_buf()? {
             [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => Some(u16::from_le_bytes),
             [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => Some(u16::from_be_bytes),
@@ -126,14 +177,48 @@ impl Entry {
             return Self::Blank;
         }
         let starts = line.iter().enumerate().filter(|(_, byte)| **byte == b'{');
-        let mut objects = (starts.take(MAX_BRACES_TRIED))
-            .filter_map(|(at, _)| serde_json::from_slice::<Value>(line.get(at..)?).ok());
-        match objects.next() {
-            None => Self::NotJson,
-            Some(object) if object.get("type").is_none_or(|kind| kind != "request") => Self::Other,
-            Some(object) => serde_json::from_value(object)
-                .map_or_else(|fault| Self::Malformed(fault.to_string()), Self::Request),
+        let mut objects = starts.take(MAX_BRACES_TRIED).filter_map(|(at, _)| line.get(at..));
+        objects.find_map(|text| Self::of_json(text, true)).unwrap_or(Self::NotJson)
+    }
+
+    fn of_json(text: &[u8], may_be_wrapped: bool) -> Option<Self> {
+        // Nearly every line is a request, and this reads it without building a tree.
+        if let Ok(line) = serde_json::from_slice(text) {
+            return Some(Self::Request(line));
         }
+        let object: Value = serde_json::from_slice(text).ok()?;
+        if object.get("type").is_some_and(|kind| kind == "request") {
+            let line = serde_json::from_value(object);
+            return Some(
+                line.map_or_else(|fault| Self::Malformed(fault.to_string()), Self::Request),
+            );
+        }
+        let fields = WRAPPER_FIELDS.iter().filter(|_| may_be_wrapped);
+        let mut wrapped = fields.filter_map(|field| object.get(field)?.as_str());
+        Some(wrapped.find_map(|line| Self::of_json(line.as_bytes(), false)).unwrap_or(Self::Other))
+    }
+}
+
+impl Skipped {
+    pub fn in_words(&self) -> Option<String> {
+        let too_long = format!("over {} KiB", MAX_LINE_BYTES / 1024);
+        let kinds = [
+            (self.other, "of another type"),
+            (self.not_json, "not in JSON"),
+            (self.too_long, &too_long),
+        ];
+        let present = kinds.iter().filter(|(count, _)| *count > 0);
+        let text =
+            in_words(present.map(|(count, kind)| format!("{} {kind}", counted(*count, "line"))), 3);
+        (!text.is_empty()).then(|| format!("skipped {text}"))
+    }
+
+    /// Why a log that has only these lines is of no use.
+    pub fn no_request_line(&self) -> String {
+        format!(
+            "no request line ({}); give what `sidegate serve` writes to standard output",
+            self.in_words().unwrap_or_else(|| "it is empty".to_owned())
+        )
     }
 }
 
@@ -170,6 +255,17 @@ impl RequestLine {
     /// Whether the reason for a 401 shows that the request had a credential.
     pub fn had_credential(&self) -> bool {
         self.reason.as_ref().is_some_and(|reason| reason != Denial::no_credential().reason())
+    }
+
+    /// Whether the gate looked for a credential and found none. A log of 0.1 says so in the reason.
+    pub fn lacked_credential(&self) -> bool {
+        match self.anonymous() {
+            Some(Anonymous::NoCredential) => true,
+            Some(Anonymous::PossiblyBadCredential) => {
+                self.reason.is_some() && !self.had_credential()
+            }
+            None => false,
+        }
     }
 
     pub fn has_code(&self, code: Code) -> bool {
