@@ -15,6 +15,7 @@ use self::case::{Case, Expectation};
 use super::explain::{Explanation, Outcome, RouteFound, described_caller};
 use super::printable;
 use crate::config::{Config, Report};
+use crate::policy::Code;
 
 #[derive(Serialize)]
 pub struct TestRun {
@@ -84,18 +85,35 @@ pub fn run_tests(config: &Config, files: &[PathBuf]) -> Result<TestRun, Report> 
 }
 
 fn run_case(config: &Config, file: &Path, case: Case) -> CaseResult {
-    let explanation =
-        Explanation::of(&config.policy, &case.scenario, |routed| match case.caller.clone() {
-            Some(caller) => described_caller(&case.scenario, routed, caller),
-            None => Ok(None),
-        });
+    let mut reads_claims = false;
+    let explanation = Explanation::of(&config.policy, &case.scenario, |routed| {
+        reads_claims = true;
+        case.caller.clone().map_or(Ok(None), |it| described_caller(&case.scenario, routed, it))
+    });
     CaseResult {
-        failure: mismatch(&case, &explanation),
+        failure: mismatch(&case, &explanation)
+            .or_else(|| broken_claims(&case).filter(|_| reads_claims)),
         name: case.name,
         file: file.display().to_string(),
         line: case.line,
         explanation,
     }
+}
+
+/// A case that expects any denial would pass on such claims, whatever the route allows.
+fn broken_claims(case: &Case) -> Option<String> {
+    let (fault, code) = match case.caller.as_ref()? {
+        _ if !matches!(case.expect, Expectation::Deny) => return None,
+        Err(denial) => (denial.reason().to_owned(), denial.code),
+        Ok(caller) if case.scenario.now >= caller.expires_at => {
+            (format!("they expired at {}", caller.expires_at), Code::TokenExpired)
+        }
+        Ok(_) => return None,
+    };
+    Some(format!(
+        "the claims are refused before the route's rules are checked: {fault}; correct them, or write `expect: {}`",
+        code.as_str()
+    ))
 }
 
 fn mismatch(case: &Case, explanation: &Explanation) -> Option<String> {

@@ -152,3 +152,31 @@ routes: [{{path: /a, authenticated: true}}]"
         assert_eq!(results["cases"][0]["explanation"]["caller"]["via"], via, "{results}");
     }
 }
+
+#[test]
+fn a_denial_for_broken_claims_passes_only_if_the_case_expects_its_code() {
+    let policy = POLICY.replace("claims: {roles: realm.roles}", "require: {azp: web}");
+    let policy = format!("{policy}  - {{path: /closed, deny: true}}\n");
+    let run = |case: String| {
+        let tests = format!("tests: [{{{case}}}]");
+        Workspace::with_policy(&policy).file("sidegate.test.yaml", tests).run(&["test"])
+    };
+    for (claims, fault, code) in [
+        ("azp: web", "claim `sub` must hold a subject", "unauthorized"),
+        ("sub: a, azp: cli", "claim `azp`: expected one of", "unauthorized"),
+        ("sub: a, azp: web, exp: 3600", "they expired at 1970-01-01T01:00:00Z", "token_expired"),
+    ] {
+        let case =
+            |path, expect| format!("request: GET {path}, claims: {{{claims}}}, expect: {expect}");
+        let vague = run(case("/untested", "deny"));
+        assert_eq!(vague.status, 1, "{vague:?}");
+        assert!(vague.stdout.contains(fault), "{vague:?}");
+        assert!(vague.stdout.contains(&format!("`expect: {code}`")), "{vague:?}");
+        assert_eq!(run(case("/untested", code)).status, 0, "{claims}");
+        assert_eq!(run(case("/closed", "deny")).status, 0, "{claims}");
+    }
+    assert_eq!(
+        run("request: GET /untested, claims: {sub: a, azp: web}, expect: deny".into()).status,
+        0
+    );
+}
