@@ -1,5 +1,6 @@
 //! Collects diagnostics while checked values are built, so that one run reports all of them.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -17,6 +18,8 @@ pub(super) struct Diagnostics<'a> {
     pub reported: Vec<Diagnostic>,
     /// False if the decoder dropped a misspelled key or an invalid value.
     pub is_file_complete: bool,
+    /// A role that is among these but not in the policy has an error where it is defined.
+    pub written_roles: HashSet<String>,
 }
 
 impl Diagnostics<'_> {

@@ -1,6 +1,7 @@
 //! From a YAML file to checked types, with a span for every error.
 
 mod algorithm;
+mod causes;
 mod collector;
 mod comparable;
 mod compile;
@@ -9,6 +10,7 @@ mod file;
 mod key_material;
 mod masking;
 mod outline;
+mod placeholder;
 mod route_lists;
 mod settings;
 mod source;
@@ -33,9 +35,10 @@ pub use file::{
 pub use key_material::KeyForm;
 pub use masking::{SECRET_KEYS, SECRET_MAPS};
 pub use outline::{AuthorityOutline, Outline};
+pub use placeholder::is_placeholder;
 pub use settings::*;
 pub use source::{Source, Span, read_text};
-pub use suggestion::suggest;
+pub use suggestion::{nearest, suggest};
 
 use self::collector::Diagnostics;
 use self::file::{DECIDING_AUTHENTICATOR_KEYS, DECIDING_SECTIONS, PolicyFile};
@@ -89,12 +92,14 @@ impl Config {
         }
         let (mut unset, mut diagnostics) = (Vec::new(), Vec::new());
         document.root.expand(environment, &mut unset, &mut diagnostics);
+        let expansion_errors = diagnostics.len();
         route_lists::expand(&mut document.root, &mut diagnostics);
         let file = document.decode::<PolicyFile>(&mut diagnostics);
 
         let mut diagnostics = Diagnostics {
             source: &document.source,
             is_file_complete: diagnostics.is_empty(),
+            written_roles: causes::written_roles(&document.root),
             reported: diagnostics,
         };
         let mut files = Files {
@@ -114,6 +119,8 @@ impl Config {
         });
 
         let mut diagnostics = diagnostics.reported;
+        causes::drop_consequences(&mut diagnostics, expansion_errors);
+        causes::explain_placeholders(&document.root, &mut diagnostics);
         let unset_spans: HashSet<Span> = unset.iter().map(|variable| variable.span).collect();
         diagnostics
             .retain(|diagnostic| diagnostic.span.is_none_or(|span| !unset_spans.contains(&span)));

@@ -4,9 +4,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use http::HeaderName;
+
 use super::Span;
-use super::file::{Authenticator, Dialect, Kind, PolicyFile, flag};
-use super::settings::Files;
+use super::file::{Authenticator, Dialect, Kind, Login, PolicyFile, Text, flag};
+use super::settings::{AGENT_ID, Files};
 use super::yaml::{Either, Origin};
 use crate::policy::CredentialSource;
 
@@ -28,6 +30,14 @@ pub struct Outline {
     pub has_proxy_protocol: bool,
     /// The `issuer` values of each authenticator, in the policy's order. Only a `jwt` has any.
     pub jwt_issuers: Vec<Vec<(String, Span)>>,
+    /// The conditions of routes and of grants.
+    pub conditions: Vec<Text>,
+    /// The headers in which the gate tells the app about the caller.
+    pub identity_headers: Vec<HeaderName>,
+    /// Whether some peer's provenance headers are kept.
+    pub has_front_proxy: bool,
+    /// The `client_id` of a login that stores the provider's tokens, and has no secret for them.
+    pub login_without_secret: Option<Span>,
     pub has_store: bool,
     pub authority: Option<AuthorityOutline>,
 }
@@ -61,6 +71,10 @@ impl Outline {
             has_proxy_protocol: (file.listen.as_ref())
                 .is_some_and(|listener| flag(&listener.long().proxy_protocol).is_some()),
             jwt_issuers: file.authenticators.values().map(jwt_issuers).collect(),
+            conditions: conditions(file),
+            identity_headers: identity_headers(file),
+            has_front_proxy: !file.trusted_proxies.is_empty() || file.forward_auth.is_some(),
+            login_without_secret: login.filter(|it| lacks_secret(it)).map(|it| it.client_id.span),
             has_store: file.store.is_some(),
             authority: file.authority.as_ref().map(|authority| AuthorityOutline {
                 token_prefix: authority.token_prefix().to_owned(),
@@ -71,6 +85,36 @@ impl Outline {
             }),
         }
     }
+}
+
+fn conditions(file: &PolicyFile) -> Vec<Text> {
+    let grants = file.roles.values().flat_map(|role| role.permissions.iter());
+    let of_grants = grants.filter_map(|grant| match &grant.value {
+        Either::Long(grant) => grant.conditions.as_ref(),
+        Either::Short(_) => None,
+    });
+    let lists = file.routes.iter().filter_map(|route| route.when.as_ref()).chain(of_grants);
+    lists.flat_map(|list| list.iter()).map(|it| it.long().condition.clone()).collect()
+}
+
+fn identity_headers(file: &PolicyFile) -> Vec<HeaderName> {
+    let names = file.identity.header.iter().chain(file.identity.headers.keys());
+    let of_agents = file.authority.as_ref().and_then(|it| it.agents.as_ref()).map(|_| AGENT_ID);
+    names.filter_map(|name| name.parse().ok()).chain(of_agents).collect()
+}
+
+/// Only a login with `claims` or `logout_at_provider` keeps any of the provider's tokens.
+fn lacks_secret(login: &Login) -> bool {
+    let secrets = [
+        &login.client_secret,
+        &login.client_secret_file,
+        &login.encryption_secret,
+        &login.encryption_secret_file,
+    ];
+    // An empty variable may have a value where the gate runs.
+    let is_absent = |text: &Text| text.is_empty() && text.origin == Origin::File;
+    (login.claims.is_some() || login.logout_at_provider)
+        && secrets.into_iter().flatten().all(is_absent)
 }
 
 fn unremovable_query_source(file: &PolicyFile) -> Option<Span> {

@@ -18,7 +18,8 @@ pub fn suggest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Str
     }
 }
 
-pub(super) fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
+/// The one of `known` that `given` is a misspelling of.
+pub fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
     let given: String = given.chars().take(64).flat_map(char::to_lowercase).collect();
     let distances =
         known.iter().map(|name| (strsim::osa_distance(&given, &name.to_lowercase()), *name));

@@ -52,7 +52,7 @@ pub use bypass::{Bypass, OriginPattern, Origins};
 pub use caller::{Caller, Entitlements};
 pub use claim_path::{ClaimPath, Claims, scalar_text};
 pub use claims::{ClaimMapping, ClaimSelector, TopLevel, check_required};
-pub use condition::{CanonicalCondition, Condition};
+pub use condition::{CanonicalCondition, Condition, ConditionError, types};
 pub use credential::{Credential, CredentialSource, CredentialSources, Scheme, SentCredential};
 pub use decision::{Decision, Evidence, Lookup, Permit, Principal, Routed, decide};
 pub use delegation::{Delegation, Rights, intersect_limits};

@@ -11,7 +11,7 @@ pub const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for")
 pub const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 pub(super) const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 /// The provenance headers that the gate writes on every request.
-pub(super) static SET_BY_GATE: [HeaderName; 3] = [FORWARDED_FOR, FORWARDED_HOST, FORWARDED_PROTO];
+pub static SET_BY_GATE: [HeaderName; 3] = [FORWARDED_FOR, FORWARDED_HOST, FORWARDED_PROTO];
 
 /// The other end of a connection or, under the PROXY protocol, of the connection that it relays.
 pub struct Peer {

@@ -30,11 +30,11 @@ pub use connect::Upstream;
 #[cfg(any(test, fuzzing))]
 pub use credentials::CredentialFilter;
 pub use forward::UpstreamResponse;
-pub use forwarded::{FORWARDED_FOR, FORWARDED_HOST, Origin, Peer};
+pub use forwarded::{FORWARDED_FOR, FORWARDED_HOST, Origin, Peer, SET_BY_GATE};
 pub use http1::HTTP1_BUFFER_BYTES;
 pub use http2::{HTTP2_MAX_WINDOW_BYTES, HTTP2_STREAM_WINDOW_BYTES};
 pub use outgoing::{Clearance, UpstreamRequest};
-pub use owned_headers::OwnedHeaders;
+pub use owned_headers::{OwnedHeaders, is_own_header};
 pub use pool::{Pool, PooledConnection};
 pub use provenance::ClientFacts;
 pub use socket::{Socket, Transport};

@@ -56,9 +56,7 @@ impl OwnedHeaders {
         if let Some(credential) = self.credentials.iter().find(|it| same_header(it, name)) {
             return if credential == name { HeaderKind::PerHop } else { HeaderKind::Override };
         }
-        if self.of_policy.iter().any(|owned| same_header(owned, name))
-            || has_prefix(name.as_str(), "x-sidegate-")
-        {
+        if self.of_policy.iter().any(|owned| same_header(owned, name)) || is_own_header(name) {
             return HeaderKind::Override;
         }
         HeaderKind::of(name)
@@ -122,6 +120,11 @@ impl OwnedHeaders {
             }
         }
     }
+}
+
+/// Whether `name` is one of those that the gate keeps for itself, under any policy.
+pub fn is_own_header(name: &HeaderName) -> bool {
+    has_prefix(name.as_str(), "x-sidegate-")
 }
 
 fn has_prefix(name: &str, prefix: &str) -> bool {

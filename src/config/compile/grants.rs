@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::condition_help;
 use crate::config::Span;
 use crate::config::collector::Diagnostics;
 use crate::config::file::{self, Conditions, Text};
@@ -82,11 +83,13 @@ fn condition(
 ) -> Option<(Condition, Span)> {
     let expression = &written.condition;
     let compiled = Condition::compile(expression, diagnostics.line(expression.span));
-    let mut condition = diagnostics.accept(
-        expression.span,
-        compiled,
-        "a condition reads like `resource.owner == caller.subject`",
-    )?;
+    let mut condition = match compiled {
+        Ok(condition) => condition,
+        Err(error) => {
+            let help = condition_help::help(&error, expression);
+            return diagnostics.fail(expression.span, error, help);
+        }
+    };
     condition.message.clone_from(&written.message);
     if let Some(code) = &written.code {
         condition.code = Some(label(code, diagnostics));

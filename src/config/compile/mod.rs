@@ -1,10 +1,12 @@
 //! From the file as written to a checked [`Policy`]. Needs no secret, file or network.
 
 mod authenticators;
+mod condition_help;
 mod credential_sources;
 mod grants;
 mod leases;
 mod login;
+mod path_help;
 mod requirements;
 mod roles;
 mod routes;

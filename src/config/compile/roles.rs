@@ -3,8 +3,8 @@ use http::Method;
 use super::{check_name, grants};
 use crate::config::collector::Diagnostics;
 use crate::config::file::{self, Names, Text};
-use crate::config::suggest;
 use crate::config::yaml::Table;
+use crate::config::{Span, suggest};
 use crate::policy::{Role, RoleId, RoleSet, Roles};
 
 const KNOWN_METHODS: &[&str] =
@@ -45,11 +45,17 @@ pub(super) fn roles(file: &Table<file::Role>, diagnostics: &mut Diagnostics<'_>)
             );
             break;
         };
+        let (includes, circle) = with_ancestors(index, file);
+        let is_on_circle =
+            |other: &Role| includes.contains(other.id) && other.includes.contains(id);
+        if let Some(span) = circle.filter(|_| !all.iter().any(is_on_circle)) {
+            let message = format!("the role `{}` inherits from itself", name.value);
+            diagnostics.error(span, message, "break the circle of `inherits`");
+        }
         all.push(Role {
             id,
             name: name.value.clone(),
-
-            includes: with_ancestors(index, file, diagnostics),
+            includes,
             grants: role
                 .permissions
                 .iter()
@@ -64,11 +70,9 @@ pub(super) fn roles(file: &Table<file::Role>, diagnostics: &mut Diagnostics<'_>)
     roles
 }
 
-fn with_ancestors(
-    start: usize,
-    file: &Table<file::Role>,
-    diagnostics: &mut Diagnostics<'_>,
-) -> RoleSet {
+/// The role at `start` with all that it inherits, and the entry that leads back to it, if any does.
+fn with_ancestors(start: usize, file: &Table<file::Role>) -> (RoleSet, Option<Span>) {
+    let mut circle = None;
     let mut reached: RoleSet = RoleId::new(start).into_iter().collect();
     let mut pending = vec![start];
     while let Some((_, role)) = pending.pop().and_then(|index| file.get_index(index)) {
@@ -77,24 +81,26 @@ fn with_ancestors(
                 continue;
             };
             if id.index() == start {
-                diagnostics.error(
-                    parent.span,
-                    format!("the role `{}` inherits from itself", parent.value),
-                    "break the circle of `inherits`",
-                );
+                circle = circle.or(Some(parent.span));
             } else if !reached.contains(id) {
                 reached |= id.into();
                 pending.push(id.index());
             }
         }
     }
-    reached
+    (reached, circle)
 }
 
 pub fn role_set(names: &[Text], roles: &Roles, diagnostics: &mut Diagnostics<'_>) -> RoleSet {
     let ids = names.iter().filter_map(|name| {
         roles.named(name).map(|role| role.id).or_else(|| {
-            let help = suggest(name, roles.iter().map(|role| role.name.as_str()));
+            if diagnostics.written_roles.contains(name.as_str()) {
+                return None;
+            }
+            let help = match name.contains([',', '|']) {
+                true => "write several roles as a list: [a, b]".to_owned(),
+                false => suggest(name, roles.iter().map(|role| role.name.as_str())),
+            };
             diagnostics.fail(
                 name.span,
                 format!("unknown role `{}`", name.value),
@@ -120,6 +126,12 @@ pub(super) fn methods(
 ) -> Vec<(Method, RoleSet)> {
     let mut mapped: Vec<(Method, RoleSet)> = Vec::new();
     for (name, any_of) in file {
+        let is_method = |text: &Text| KNOWN_METHODS.contains(&text.to_ascii_uppercase().as_str());
+        if roles.named(name).is_some() && !is_method(name) && any_of.iter().all(is_method) {
+            let help = "each method has its roles, as in `methods: {GET: viewer, POST: admin}`";
+            diagnostics.error(name.span, "this gives a role its methods", help);
+            continue;
+        }
         let any_of = listed_roles(any_of, roles, diagnostics);
         match method(name, diagnostics) {
             Some(method) if mapped.iter().any(|(earlier, _)| *earlier == method) => {
@@ -143,6 +155,9 @@ pub(super) fn method(name: &Text, diagnostics: &mut Diagnostics<'_>) -> Option<M
     Method::from_bytes(upper.as_bytes()).ok().filter(|_| is_known).or_else(|| {
         let help = match name.contains([',', ' ', '|']) {
             true => "write several methods as a list: [GET, POST]".to_owned(),
+            false if ["*", "ALL", "ANY"].contains(&upper.as_str()) => {
+                "a route without `methods` takes every method; elsewhere, name each one".to_owned()
+            }
             false => suggest(&upper, KNOWN_METHODS.iter().copied()),
         };
         diagnostics.fail(name.span, format!("unknown method `{}`", name.value), help)

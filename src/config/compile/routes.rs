@@ -1,5 +1,6 @@
 //! The routes of a policy, added to a router that refuses ties.
 
+use super::path_help;
 use super::requirements::Builder;
 use super::roles::method;
 use crate::config::collector::Diagnostics;
@@ -78,7 +79,7 @@ fn route(
     let path = diagnostics.accept(
         written.path.span,
         PathPattern::parse(&written.path),
-        "a path reads like \"/orgs/{org}/files/**\"",
+        path_help::help(&written.path),
     );
     let host = written.host.as_ref().map(|host| host_pattern(host, diagnostics));
     let listed =

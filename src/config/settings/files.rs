@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use super::Reader;
 use crate::config::file::Text;
+use crate::config::placeholder::has_placeholder;
 use crate::config::source::{ReadError, read_text};
+use crate::config::yaml::Origin;
 use crate::config::{Diagnostic, Severity, Span};
 
 /// Text that may be secret, with the place in the policy that names it.
@@ -92,6 +94,7 @@ impl Reader<'_, '_> {
     /// no reason to reload the policy.
     pub(super) fn rotating_file(&mut self, name: &Text) -> Option<PathBuf> {
         let content = self.file(name);
+        let content = content.filter(|it| self.refuse_placeholder(it.expose(), it.span).is_ok());
         self.files.named.pop().filter(|_| content.is_some()).map(|file| file.path)
     }
 
@@ -110,6 +113,18 @@ impl Reader<'_, '_> {
         None
     }
 
+    pub(super) fn refuse_placeholder(&mut self, secret: &str, span: Span) -> Result<(), Reported> {
+        if !has_placeholder(secret) {
+            return Ok(());
+        }
+        self.diagnostics.error(
+            span,
+            "this secret is a placeholder that nothing has replaced",
+            "the policy expands only \"${NAME}\", and a variable or a file must hold the secret itself",
+        );
+        Err(Reported)
+    }
+
     /// A secret from `KEY` or `KEY_file`. An empty value counts as absent, so a variable can switch it off.
     pub(super) fn secret(
         &mut self,
@@ -120,12 +135,16 @@ impl Reader<'_, '_> {
         match (filled(value), filled(file)) {
             (None, None) => Ok(None),
             (Some(value), None) => {
+                if value.origin != Origin::Unset {
+                    self.refuse_placeholder(value, value.span)?;
+                }
                 Ok(Some(SecretValue { text: value.value.clone(), span: value.span }))
             }
             (None, Some(file)) => {
                 let mut secret = self.file(file).ok_or(Reported)?;
                 // Editors and `echo` end a file with white space that is no part of the secret.
                 secret.text.truncate(secret.text.trim_end().len());
+                self.refuse_placeholder(&secret.text, secret.span)?;
                 Ok(Some(secret))
             }
             (Some(_), Some(file)) => {

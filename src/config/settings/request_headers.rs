@@ -131,6 +131,7 @@ impl Reader<'_, '_> {
     }
 
     fn secret_header_value(&mut self, text: &str, span: Span) -> Option<HeaderValue> {
+        self.refuse_placeholder(text, span).ok()?;
         let mut value = self.header_value(text, span)?;
         value.set_sensitive(true);
         Some(value)
@@ -154,6 +155,8 @@ impl Reader<'_, '_> {
             let message = "a user name cannot hold `:` or a control character";
             return self.diagnostics.fail(user.span, message, "give the name alone");
         }
+        // Some APIs take their key as the user name.
+        self.refuse_placeholder(user, user.span).ok()?;
         let secret = self.secret("password", password.as_ref(), password_file.as_ref()).ok()?;
         let is_empty_on_purpose = password.as_ref().is_some_and(is_left_empty) && !user.is_empty();
         let password = match &secret {

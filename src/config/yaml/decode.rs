@@ -169,10 +169,43 @@ impl<'a> Value<'a> {
         let is_known = fields.contains(&key.name.as_str());
         if !is_known && !key.name.starts_with("x-") {
             let mut reported = self.pass.unknown_keys.borrow_mut();
-            reported.entry(key.span).or_insert_with(|| unknown_key(key, value, fields));
+            // Keys that belong together at another level are one mistake.
+            let help = misplaced(key, fields);
+            let mut siblings = self.node.entries().iter().map(|(sibling, _)| sibling);
+            let first = help.and_then(|_| siblings.find(|it| misplaced(it, fields) == help));
+            reported
+                .entry(first.unwrap_or(key).span)
+                .or_insert_with(|| unknown_key(key, value, fields));
         }
         is_known
     }
+}
+
+/// Keys that authors put at the wrong level or know from other tools: a field that tells which map
+/// they are in, the keys, and help.
+const MISPLACED: [(&str, &str, &str); 4] = [
+    (
+        "jwt",
+        "type kind issuer audience jwks_url jwks_file claims require algorithms",
+        "an authenticator's settings go under its kind: `NAME: {jwt: {issuer: ..., audience: ...}}`",
+    ),
+    (
+        "any_audience",
+        "role_map tenant_map default_role allowed_roles allowed_tenants subject_prefix from",
+        "this key goes one level up, beside the authenticator's kind",
+    ),
+    ("any_audience", "iss aud", "the keys are `issuer` and `audience`"),
+    (
+        "allow_anonymous",
+        "allow auth require requires access",
+        "say who may pass with `role`, `permission`, `scope`, `authenticated` or `public`",
+    ),
+];
+
+fn misplaced(key: &Key, fields: &[&str]) -> Option<&'static str> {
+    let mut fitting = MISPLACED.iter().filter(|(field, ..)| fields.contains(field));
+    let (.., help) = fitting.find(|(_, keys, _)| keys.split(' ').any(|it| it == key.name))?;
+    (!fields.contains(&key.name.as_str())).then_some(help)
 }
 
 /// `{token:abc}` reads as one key, and `{token: abc,def}` as two, so a key may be part of a secret.
@@ -182,7 +215,10 @@ fn unknown_key(key: &Key, value: &Node, fields: &[&str]) -> Diagnostic {
     }
     let (name, help) = match key.name.split_once([':', '=', ' ']) {
         Some((name, _)) => (name, "write `key: value`, with a colon and a space".to_owned()),
-        None => (key.name.as_str(), suggest(&key.name, fields.iter().copied())),
+        None => {
+            let nearest = || suggest(&key.name, fields.iter().copied());
+            (key.name.as_str(), misplaced(key, fields).map_or_else(nearest, str::to_owned))
+        }
     };
     let is_misspelling = nearest(name, fields).is_some() && !name.contains(char::is_uppercase);
     if matches!(value.content, Content::Null) && !is_misspelling {

@@ -70,6 +70,15 @@ pub fn declare(environment: &mut Env) {
     }
 }
 
+pub fn names() -> impl Iterator<Item = &'static str> {
+    let plain = FUNCTIONS.into_iter().chain(IP_METHODS).map(|(name, _)| name);
+    plain.chain(CIDR_METHODS.map(|(name, ..)| name)).filter(|name| *name != IS_CANONICAL)
+}
+
+pub fn is_address(value: &dyn Val) -> bool {
+    value.downcast_ref::<Ip>().is_some()
+}
+
 /// Whether one of these functions has the name, the kind of receiver and the argument count of `call`.
 pub fn has_function(call: &CallExpr) -> bool {
     let (name, count) = (call.func_name.as_str(), call.args.len());

@@ -12,7 +12,7 @@ pub const MAX_DEPTH: u16 = 32;
 /// Each level multiplies the work by the length of a list that a request may supply.
 const MAX_NESTED_LOOPS: usize = 2;
 
-const FUNCTIONS: &[&str] = &[
+pub const FUNCTIONS: &[&str] = &[
     "size",
     "contains",
     "startsWith",
@@ -57,6 +57,8 @@ pub enum ConditionError {
     UnknownField { variable: &'static str, field: String, known: String },
     #[error("header names are in lower case here: `{0}`")]
     HeaderCase(String),
+    #[error("a `-` after a field's name subtracts; it is no part of the name")]
+    HyphenatedField(String, String),
     #[error("a condition cannot see the header `{0}`, which carries credentials")]
     CredentialHeader(String),
     #[error("unknown function `{0}`")]
@@ -184,11 +186,12 @@ impl<'a> Walk<'a> {
         if field == "query" {
             self.found.query_names.push(key.to_owned());
         }
-        if field == "headers" && key.contains(|letter: char| letter.is_ascii_uppercase()) {
-            return Err(ConditionError::HeaderCase(key.to_ascii_lowercase()));
+        let lower = key.to_ascii_lowercase();
+        if field == "headers" && CREDENTIAL_HEADERS.contains(&lower.as_str()) {
+            return Err(ConditionError::CredentialHeader(lower));
         }
-        if field == "headers" && CREDENTIAL_HEADERS.contains(&key) {
-            return Err(ConditionError::CredentialHeader(key.to_owned()));
+        if field == "headers" && lower != key {
+            return Err(ConditionError::HeaderCase(lower));
         }
         Ok(())
     }
@@ -226,6 +229,9 @@ impl<'a> Walk<'a> {
         {
             self.note_request_key(map, key)?;
         }
+        if let Some((map, name)) = self.hyphenated_field(call) {
+            return Err(ConditionError::HyphenatedField(map, name));
+        }
         let is_operator = !call.func_name.starts_with(|first: char| first.is_ascii_alphabetic());
         let is_namespaced = addresses::calls_is_canonical(call);
         let is_known =
@@ -242,6 +248,27 @@ impl<'a> Walk<'a> {
             .into_iter()
             .chain(&call.args)
             .try_for_each(|part| self.visit(part, depth + 1))
+    }
+
+    /// The map and the key in `request.headers.x-api-key`, which parses as two subtractions.
+    fn hyphenated_field(&self, call: &CallExpr) -> Option<(String, String)> {
+        let (operators::SUBSTRACT, [left, right]) = (call.func_name.as_str(), call.args.as_slice())
+        else {
+            return None;
+        };
+        let Expr::Ident(word) = &right.expr else { return None };
+        let is_variable = self.loop_variables.contains(&word.as_str())
+            || TYPE_NAMES.contains(&word.as_str())
+            || Variable::ALL.iter().any(|variable| variable.name() == word);
+        let (map, start) = match &left.expr {
+            _ if is_variable => return None,
+            Expr::Call(inner) => self.hyphenated_field(inner)?,
+            Expr::Select(select) => (dotted_name(&select.operand)?, select.field.clone()),
+            _ => return None,
+        };
+        let name = format!("{start}-{word}");
+        let is_header = map == "request.headers";
+        Some((map, if is_header { name.to_ascii_lowercase() } else { name }))
     }
 
     /// Checks an argument that is a literal, or the variable of a loop over a list of literals.
@@ -284,6 +311,14 @@ impl<'a> Walk<'a> {
         self.loop_variables.truncate(outer);
         self.loop_ranges.pop();
         Ok(())
+    }
+}
+
+fn dotted_name(node: &IdedExpr) -> Option<String> {
+    match &node.expr {
+        Expr::Ident(name) => Some(name.clone()),
+        Expr::Select(it) => Some(format!("{}.{}", dotted_name(&it.operand)?, it.field)),
+        _ => None,
     }
 }
 

@@ -11,6 +11,7 @@ mod rewrite;
 mod strict;
 #[cfg(test)]
 mod tests;
+pub mod types;
 mod variables;
 
 use std::sync::{Arc, LazyLock};
@@ -78,6 +79,11 @@ impl Condition {
         let patterns = rewrite::rewrite(&mut expression);
         let compiled = Arc::new(Compiled { expression, analysis, patterns });
         Ok(Self { source: source.to_owned(), compiled, line, code: None, message: None })
+    }
+
+    /// The functions that an expression can call by name.
+    pub fn function_names() -> Vec<&'static str> {
+        analysis::FUNCTIONS.iter().copied().chain(addresses::names()).collect()
     }
 
     pub fn source(&self) -> &str {

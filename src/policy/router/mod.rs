@@ -128,6 +128,24 @@ impl Router {
         }
     }
 
+    /// The routes of the host and path that own a request, and those that would own it without them.
+    pub fn contenders(
+        &self,
+        host: &str,
+        path: &RequestPath<'_>,
+    ) -> Option<(Vec<&Route>, Vec<&Route>)> {
+        let (path, mut found) = (PathReading::from(path.segments()), Vec::new());
+        self.root.search(host, path, 0, &mut |owner| {
+            if self.route(owner.first).is_some_and(|route| route.path.has_spelling(path)) {
+                let ids = owner.by_method.iter().map(|(_, id)| *id).chain(owner.other_methods);
+                found.push(ids.filter_map(|id| self.route(id)).collect());
+            }
+            found.len() == 2
+        });
+        let wider = found.pop()?;
+        Some((found.pop()?, wider))
+    }
+
     pub(super) fn takes_every_method(&self, route: &Route) -> bool {
         self.takes_every_method.get(route.id.0) == Some(&true)
     }

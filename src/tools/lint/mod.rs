@@ -1,9 +1,14 @@
 //! Warnings about policies that are valid but probably not what their author meant.
 
+mod conditions;
 mod issuers;
+mod literals;
+mod overlaps;
+mod providers;
 mod roles;
 mod routes;
 mod secrets;
+mod twins;
 
 use crate::config::{Config, Diagnostic, Source, Span};
 use crate::policy::Line;
@@ -14,6 +19,11 @@ const SILENCER: &str = "# lint-ok:";
 pub fn lint(config: &Config) -> Vec<Diagnostic> {
     let mut warnings = routes::lint(config);
     warnings.extend(roles::lint(config));
+    warnings.extend(conditions::lint(config));
+    warnings.extend(literals::lint(config));
+    warnings.extend(overlaps::lint(config));
+    warnings.extend(providers::lint(config));
+    warnings.extend(twins::lint(config));
     warnings.extend(issuers::lint(config));
     warnings.extend(secrets::lint(config));
     if let Some(span) = config.outline.mode.filter(|_| config.policy.is_report_only) {

@@ -1,18 +1,10 @@
 use std::collections::HashSet;
 
 use super::warning;
-use crate::config::{Config, Diagnostic, suggest};
-use crate::policy::{Condition, Guard, Policy, RoleSet, Route};
+use crate::config::{Config, Diagnostic, nearest};
+use crate::policy::{Guard, Policy, RoleSet, Route};
 
 pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
-    let mut warnings = unused(config);
-    warnings.extend(
-        config.policy.conditions().flat_map(|condition| unknown_in_condition(config, condition)),
-    );
-    warnings
-}
-
-fn unused(config: &Config) -> Vec<Diagnostic> {
     let policy = &config.policy;
     let useful = roles_that_open_something(policy);
     let idle = policy
@@ -38,6 +30,15 @@ fn roles_that_open_something(policy: &Policy) -> RoleSet {
         });
     let quoted: HashSet<&str> =
         policy.conditions().flat_map(|condition| condition.source().split(['\'', '"'])).collect();
+    // A misspelled name is reported where it stands, and the role that it means is not.
+    let names: Vec<&str> = policy.roles.iter().map(|role| role.name.as_str()).collect();
+    let on_roles =
+        policy.conditions().map(|it| it.source()).filter(|it| it.contains("caller.roles"));
+    let texts: HashSet<&str> =
+        on_roles.flat_map(|it| it.split(['\'', '"']).skip(1).step_by(2)).collect();
+    let unknown = texts.iter().filter(|text| policy.roles.named(text).is_none());
+    let meant: HashSet<&str> = unknown.filter_map(|text| nearest(text, &names)).collect();
+    let quoted = &quoted | &meant;
     let by_themselves = policy
         .roles
         .iter()
@@ -45,19 +46,4 @@ fn roles_that_open_something(policy: &Policy) -> RoleSet {
     of_routes.collect::<RoleSet>()
         | by_themselves.map(|role| role.id).collect()
         | policy.tenancy.any_tenant_roles
-}
-
-/// Elsewhere an unknown role is an error; in `'admn' in caller.roles` it is only ever false.
-fn unknown_in_condition(config: &Config, condition: &Condition) -> Vec<Diagnostic> {
-    let (roles, source) = (&config.policy.roles, condition.source());
-    let tested = source.match_indices("in caller.roles").filter_map(|(at, _)| {
-        let before = source.get(..at)?.trim_end().strip_suffix(['\'', '"'])?;
-        before.rsplit(['\'', '"']).next()
-    });
-    let span = config.document.source.span_of_line(&condition.line);
-    let warn = |name: &str| {
-        let help = suggest(name, roles.iter().map(|role| role.name.as_str()));
-        warning("unknown-role", span, format!("no caller can have the role `{name}`"), help)
-    };
-    tested.filter(|name| roles.named(name).is_none()).map(warn).collect()
 }

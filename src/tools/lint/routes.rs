@@ -195,7 +195,7 @@ fn unmeetable_requirement(
         Guard::AnyCaller | Guard::AnyCallerOrAnonymous => None,
         Guard::ByMethod if policy.methods.is_empty() => Some((
             "the route names no requirement, and the policy has no `methods`".to_owned(),
-            "give the route a `role`, `permission` or `scope`",
+            "give the route a `role`, `permission` or `scope`; or `authenticated: true` for any caller, or `public: true`",
         )),
         Guard::ByMethod if route.methods.is_empty() => {
             out_of_reach(policy.methods.iter().map(|(_, roles)| *roles).collect())
@@ -238,7 +238,7 @@ fn assertable_roles(authenticator: &Authenticator) -> RoleSet {
 }
 
 /// Whether some path makes `asked` a name that `grant` covers.
-fn may_cover(grant: &PermissionPattern, asked: &PermissionTemplate) -> bool {
+pub(super) fn may_cover(grant: &PermissionPattern, asked: &PermissionTemplate) -> bool {
     let mut parts = asked.parts().iter();
     for segment in grant.segments() {
         match parts.next() {

@@ -1,6 +1,6 @@
 use crate::support::*;
 
-const HEAD: &str = "version: 1
+pub(super) const HEAD: &str = "version: 1
 upstream: http://127.0.0.1:3000
 authenticators:
   idp:
@@ -20,7 +20,7 @@ fn lints(rules: &str) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_lint(name: &str, flagged: &[&str], clean: &[&str]) {
+pub(super) fn assert_lint(name: &str, flagged: &[&str], clean: &[&str]) {
     for rules in flagged {
         assert_eq!(lints(rules), [name], "{rules}");
     }

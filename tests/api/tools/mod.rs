@@ -7,6 +7,7 @@ mod health;
 mod learn;
 mod lints;
 mod matrix;
+mod mistakes;
 mod openapi;
 mod policy_tests;
 mod quickstart;
