@@ -18,6 +18,9 @@ data:
     shutdown: {delay: 0s, timeout: 5s}   # a sidecar gets SIGTERM only after the app has ended
     identity: {key_file: /etc/sidegate-keys/identity.pem, audience: orders}
 
+    include:   # a team's own routes; an update to all files applies as one step
+      - {files: reports.yaml, prefix: /reports, end_marker: true}
+
     authenticators:
       idp:
         jwt: {issuer: "https://idp.example", audience: orders-api}
@@ -31,6 +34,10 @@ data:
     routes:
       - {path: /healthz, methods: [GET], public: true}
       - {path: "/orgs/{org}/orders/**", tenant: path.org}
+  reports.yaml: |
+    routes:
+      - {path: "/reports/{org}/**", methods: [GET], tenant: path.org}
+    ...
 ---
 apiVersion: apps/v1
 kind: Deployment

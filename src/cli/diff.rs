@@ -1,6 +1,6 @@
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufReader};
+use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -38,6 +38,10 @@ impl Diff {
                     return self.refuse(&Vec::from_iter(loaded.into_iter().flat_map(Result::err)));
                 }
             };
+        if let Some(file) = old.includes.shared_with(&new.includes) {
+            let advice = "to see a change in it, compare two checkouts";
+            writeln!(io::stderr(), "note: both policies include {file}; {advice}")?;
+        }
         let is_finding = if let Some(log) = &self.replay {
             let report = replay_log(&old, &new, log)?;
             self.show(&report, ReplayMarkdown(&report))?;

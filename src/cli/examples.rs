@@ -63,6 +63,7 @@ sidegate learn requests.log --out draft.yaml
 sidegate learn -c report-only.yaml requests.log requests.log.1.gz --min-requests 20
 sidegate learn - --literal featured < requests.log
 sidegate schema > sidegate.schema.json
+sidegate schema --include > sidegate.include.schema.json
 sidegate completions bash > ~/.local/share/bash-completion/completions/sidegate
 sidegate completions fish > ~/.config/fish/completions/sidegate.fish
 "#;

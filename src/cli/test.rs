@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::Args;
 
 use super::{Failure, Outcome, PolicyPath, print, print_json};
-use crate::config::{Config, Purpose};
+use crate::config::{Config, Purpose, included_paths};
 use crate::tools::testing::{junit, run_tests, test_files};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
@@ -22,7 +22,7 @@ pub struct Test {
     /// Also write the results to this file as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Run again whenever the policy or a test file changes
+    /// Run again whenever the policy, an included file or a test file changes
     #[arg(long)]
     watch: bool,
 }
@@ -65,6 +65,7 @@ impl Test {
         files
             .iter()
             .chain([&self.policy.path])
+            .chain(&included_paths(&self.policy.path))
             .map(|path| crate::config::read_text(path).ok())
             .collect()
     }

@@ -7,6 +7,9 @@ mod comparable;
 mod compile;
 mod diagnostic;
 mod file;
+mod file_version;
+mod glob;
+mod include;
 mod key_material;
 mod masking;
 mod outline;
@@ -32,6 +35,8 @@ pub use file::{
     AuditedUses, Binding, CertificateName, Dialect, Endpoint, ErrorFormat, LeaseAction,
     LoggedRequests, Preflight, RateKey, SECTIONS_WITH_SECRETS, SigningAlgorithm,
 };
+pub use file_version::FileVersion;
+pub use include::{Includes, included_paths};
 pub use key_material::KeyForm;
 pub use masking::{SECRET_KEYS, SECRET_MAPS};
 pub use outline::{AuthorityOutline, Outline};
@@ -41,7 +46,8 @@ pub use source::{Source, Span, read_text};
 pub use suggestion::{nearest, suggest};
 
 use self::collector::Diagnostics;
-use self::file::{DECIDING_AUTHENTICATOR_KEYS, DECIDING_SECTIONS, PolicyFile};
+use self::file::{DECIDING_AUTHENTICATOR_KEYS, DECIDING_SECTIONS, IncludedFile, PolicyFile};
+use self::include::Inclusion;
 use self::yaml::{Content, Document, Environment, Node, Origin, Unset};
 use crate::policy::Policy;
 
@@ -58,7 +64,7 @@ pub enum Purpose {
 /// A policy file without errors.
 #[derive(Debug)]
 pub struct Config {
-    /// Variables in it are expanded.
+    /// Variables in it are expanded, and it has the routes and roles of the included files.
     pub document: Document,
     file: PolicyFile,
     pub policy: Arc<Policy>,
@@ -69,6 +75,7 @@ pub struct Config {
     pub credentials: Vec<Option<CredentialSettings>>,
     /// Separate from `settings`, since a command that works on the store needs no other secret.
     pub store: Option<StoreSettings>,
+    pub includes: Includes,
     /// Every other file that was read.
     pub files: Vec<FileVersion>,
     /// Warnings and notes.
@@ -93,7 +100,17 @@ impl Config {
         let (mut unset, mut diagnostics) = (Vec::new(), Vec::new());
         document.root.expand(environment, &mut unset, &mut diagnostics);
         let expansion_errors = diagnostics.len();
+        let mut inclusion = match Inclusion::merge(&mut document, folder) {
+            Ok(inclusion) => inclusion,
+            Err(errors) => {
+                let deciding = deciding_values(&document.root);
+                let needed = unset.iter().filter(|variable| deciding.contains(&variable.span));
+                diagnostics.extend(needed.map(|variable| unset_variable(variable, false)));
+                return Err(document.report([diagnostics, errors].concat()));
+            }
+        };
         route_lists::expand(&mut document.root, &mut diagnostics);
+        inclusion.close_scopes(&mut document.root);
         let file = document.decode::<PolicyFile>(&mut diagnostics);
 
         let mut diagnostics = Diagnostics {
@@ -110,12 +127,13 @@ impl Config {
         let built = file.map(|mut file| {
             compile::add_issued(&mut file, &mut diagnostics);
             let policy = compile::policy(&file, &mut diagnostics);
+            let includes = inclusion.check(&file, &policy, &mut diagnostics);
             let mut reader =
                 Reader { diagnostics: &mut diagnostics, files: &mut files, policy: &policy };
             let credentials = reader.credentials(&file);
             let store = reader.store(&file);
             let settings = reader.settings(&file, &credentials, store.clone());
-            (file, policy, settings, credentials, store)
+            (file, policy, settings, credentials, store, includes)
         });
 
         let mut diagnostics = diagnostics.reported;
@@ -132,7 +150,7 @@ impl Config {
         diagnostics
             .extend(unset.iter().map(|variable| unset_variable(variable, may_be_unset(variable))));
         match built {
-            Some((file, policy, settings, mut credentials, store))
+            Some((file, policy, settings, mut credentials, store, includes))
                 if !diagnostics.iter().any(Diagnostic::is_error) =>
             {
                 let written = document.root.get("authenticators").map_or(&[][..], Node::entries);
@@ -149,6 +167,7 @@ impl Config {
                     settings,
                     credentials,
                     store,
+                    includes,
                     files: files.named,
                     remarks: diagnostics,
                 })
@@ -207,10 +226,17 @@ fn deciding_values(root: &Node) -> HashSet<Span> {
 
 /// The JSON Schema that the file's types derive. `tools::schema` adapts it to what the reader accepts.
 pub fn derived_schema() -> schemars::Schema {
+    schema_of::<PolicyFile>()
+}
+
+/// As [`derived_schema`], for a file under `include`.
+pub fn derived_include_schema() -> schemars::Schema {
+    schema_of::<IncludedFile>()
+}
+
+fn schema_of<T: schemars::JsonSchema>() -> schemars::Schema {
     // Draft 7 is the newest that editors agree on.
-    schemars::generate::SchemaSettings::draft07()
-        .into_generator()
-        .into_root_schema_for::<PolicyFile>()
+    schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<T>()
 }
 
 /// Whether `document` has the shape of a policy. It reads no other file, so a fuzzer can call it.

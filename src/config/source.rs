@@ -91,6 +91,14 @@ impl Source {
         }
     }
 
+    /// Adds a file, and returns the span of all of it.
+    pub(super) fn include(&mut self, name: &str, text: String) -> Span {
+        let (start, last) = self.included.last().map_or((0, &self.main), |(at, file)| (*at, file));
+        let whole = Span { start: 0, end: text.len() }.shifted(start + last.text.len() + 1);
+        self.included.push((whole.start, SourceFile::new(name.to_owned(), text)));
+        whole
+    }
+
     pub(super) fn main(&self) -> &SourceFile {
         &self.main
     }

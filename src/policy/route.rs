@@ -9,8 +9,8 @@ use http::{HeaderName, Method};
 use super::grant::Allows;
 use super::{
     AttributeConstraint, AttributeSource, AuthenticatorSet, BodyRule, ClaimPath, Condition,
-    HostPattern, Line, LookupRule, Networks, PathPattern, PermissionTemplate, RoleSet, TenantRule,
-    TenantSource,
+    HostPattern, Line, LookupRule, Networks, PathPattern, PermissionTemplate, RoleSet,
+    RoutePattern, TenantRule, TenantSource,
 };
 
 /// A route's position in the policy file.
@@ -85,6 +85,22 @@ impl Requirements {
 }
 
 impl Route {
+    pub fn pattern(&self) -> RoutePattern<'_> {
+        RoutePattern { host: self.host.as_ref(), path: &self.path }
+    }
+
+    /// Whether it owns requests that would otherwise be for `other`, whose pattern overlaps its own.
+    pub fn takes_from(&self, other: &Self) -> bool {
+        if !self.pattern().is_same(other.pattern()) {
+            return !other.pattern().outranks(self.pattern());
+        }
+        let is_taken = |method: &Method| {
+            other.methods.contains(method)
+                || (method == Method::HEAD && other.methods.contains(&Method::GET))
+        };
+        other.methods.is_empty() || self.methods.iter().any(is_taken)
+    }
+
     pub fn requirements(&self) -> Option<&Requirements> {
         match &self.access {
             Access::Guarded(requirements) => Some(requirements),

@@ -6,15 +6,19 @@ use std::sync::Arc;
 use rustls::ServerConfig;
 
 use super::tls;
-use crate::config::{Config, Diagnostic, FileVersion, Purpose, Report, Settings};
+use crate::config::{Config, Diagnostic, FileVersion, Includes, Purpose, Report, Settings};
 use crate::pipeline::{Gate, Snapshot};
 use crate::policy::Policy;
+
+/// A load starts again this often if files change under it.
+const MAX_READS: usize = 5;
 
 pub struct LoadedConfig {
     pub snapshot: Snapshot,
     pub(super) tls: Option<Arc<ServerConfig>>,
     /// The files that it was made from.
     pub(super) files: Vec<FileVersion>,
+    pub(super) includes: Includes,
 }
 
 impl LoadedConfig {
@@ -30,10 +34,11 @@ impl LoadedConfig {
         Ok(loaded)
     }
 
-    pub fn from_config(config: Config, previous: Option<&Snapshot>) -> Result<Self, Report> {
+    pub fn from_config(mut config: Config, previous: Option<&Snapshot>) -> Result<Self, Report> {
+        let includes = std::mem::take(&mut config.includes);
         let (loaded, files) =
             build(config, |policy, settings| Self::new(policy, settings, previous))?;
-        Ok(Self { files, ..loaded })
+        Ok(Self { files, includes, ..loaded })
     }
 
     /// Parses every key and certificate, and touches no network.
@@ -44,17 +49,33 @@ impl LoadedConfig {
     ) -> Result<Self, Vec<Diagnostic>> {
         let tls = tls::server_config(&settings);
         match (Snapshot::new(policy, settings, previous), tls) {
-            (Ok(snapshot), Ok(tls)) => Ok(Self { snapshot, tls, files: Vec::new() }),
+            (Ok(snapshot), Ok(tls)) => {
+                Ok(Self { snapshot, tls, files: Vec::new(), includes: Includes::default() })
+            }
             (snapshot, tls) => Err(snapshot.err().into_iter().flatten().chain(tls.err()).collect()),
         }
     }
 }
 
+/// Files from before and after an update could together allow what neither version does.
 fn read(path: &Path) -> Result<Config, Report> {
-    let version = FileVersion::of(path);
-    let mut config = Config::load(path, Purpose::Serve)?;
-    config.files.push(version);
-    Ok(config)
+    let mut reads = 0;
+    loop {
+        let version = FileVersion::of(path);
+        let mut config = Config::load(path, Purpose::Serve)?;
+        let included = std::mem::take(&mut config.includes.versions);
+        let is_one_version =
+            included.is_empty() || included.iter().chain([&version]).all(|it| it.now() == *it);
+        config.files.extend(included.into_iter().chain([version]));
+        reads += 1;
+        if is_one_version {
+            return Ok(config);
+        } else if reads == MAX_READS {
+            let message = "the policy's files keep changing while they are read";
+            let error = Diagnostic::error(None, message, "try again once the update is complete");
+            return Err(config.document.report(vec![error]));
+        }
+    }
 }
 
 fn build<T>(

@@ -40,7 +40,7 @@ use self::descriptors::SpareDescriptors;
 use self::listener::Listener;
 use self::reload::Reloader;
 use self::workers::Workers;
-use crate::config::{Address, FileVersion};
+use crate::config::{Address, FileVersion, Includes};
 use crate::pipeline::Snapshot;
 use crate::supervision::keep_running;
 use crate::telemetry::Logs;
@@ -63,12 +63,13 @@ pub struct Server {
     signals: StopSignals,
     hangup: Signal,
     files: Vec<FileVersion>,
+    includes: Includes,
 }
 
 impl Server {
     /// Binds the ports. `loaded` has already been checked in full.
     pub fn bind(loaded: LoadedConfig, logs: Arc<Logs>) -> io::Result<Self> {
-        let LoadedConfig { snapshot, tls, files } = loaded;
+        let LoadedConfig { snapshot, tls, files, includes } = loaded;
         // Each proxied request takes two descriptors, and the usual soft limit is 1024.
         let _ = rlimit::increase_nofile_limit(u64::MAX);
         let signals = StopSignals::new()?;
@@ -85,7 +86,7 @@ impl Server {
             was_ready: AtomicBool::new(false),
             is_stopping: AtomicBool::new(false),
         };
-        Ok(Self { shared: Arc::new(shared), listener, admin, signals, hangup, files })
+        Ok(Self { shared: Arc::new(shared), listener, admin, signals, hangup, files, includes })
     }
 
     pub fn address(&self) -> &Address {
@@ -98,7 +99,7 @@ impl Server {
 
     /// Serves until SIGTERM or SIGINT, following changes to the policy if it came from a file.
     pub async fn run(self, policy_file: Option<PathBuf>) -> io::Result<()> {
-        let Self { shared, listener, admin, mut signals, hangup, files } = self;
+        let Self { shared, listener, admin, mut signals, hangup, files, includes } = self;
         let gate = Arc::clone(&shared.snapshot.load().gate);
         shared.snapshot.load().start();
         let count = gate
@@ -124,7 +125,7 @@ impl Server {
             essential.spawn(admin::serve(admin, spares, Arc::clone(&shared)));
         }
         if let Some(path) = policy_file {
-            essential.spawn(Reloader::new(path, files, Arc::clone(&shared)).run(hangup));
+            essential.spawn(Reloader::new(path, files, includes, Arc::clone(&shared)).run(hangup));
         }
         let watched = Arc::clone(&shared);
         essential.spawn(keep_running("warnings", move || repeat_warnings(Arc::clone(&watched))));

@@ -11,7 +11,7 @@ use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use super::{LoadedConfig, Shared};
-use crate::config::{Address, FileVersion, Located, Report, Settings};
+use crate::config::{Address, FileVersion, Includes, Located, Report, Settings};
 use crate::pipeline::{Gate, Snapshot};
 
 /// Files are polled, which works on every file system and through a ConfigMap's swapped link.
@@ -27,16 +27,25 @@ pub(super) struct Reloader {
     /// Settings that only a restart can change, as the process started with them.
     fixed: FixedSettings,
     seen: Vec<FileVersion>,
+    /// The included files of the policy in force.
+    includes: Includes,
     failure: Option<String>,
 }
 
 impl Reloader {
-    pub fn new(path: PathBuf, files: Vec<FileVersion>, shared: Arc<Shared>) -> Self {
+    pub fn new(
+        path: PathBuf,
+        files: Vec<FileVersion>,
+        includes: Includes,
+        shared: Arc<Shared>,
+    ) -> Self {
+        warn_about(&includes);
         let snapshot = shared.snapshot.load_full();
         Self {
             path,
             fixed: FixedSettings::of(&snapshot.gate.settings),
             seen: files,
+            includes,
             shared,
             failure: None,
         }
@@ -72,7 +81,7 @@ impl Reloader {
             Ok(new) if versions_now(&new.files).await != new.files => {
                 tracing::debug!("a file changed during the reload")
             }
-            Ok(new) => match connect(&new.snapshot.gate, &old.gate).await {
+            Ok(new) => match self.admit(&new, &old.gate).await {
                 Ok(()) => self.apply(new, old).await,
                 Err(error) => self.note_failure(error.to_string(), current, is_new_attempt, &old),
             },
@@ -80,12 +89,23 @@ impl Reloader {
         }
     }
 
+    async fn admit(
+        &self,
+        new: &LoadedConfig,
+        running: &Gate,
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        let gate = &new.snapshot.gate;
+        self.includes.check_reload(&running.policy, &new.includes, &gate.policy)?;
+        connect(gate, running).await
+    }
+
     async fn apply(&mut self, loaded: LoadedConfig, old: Arc<Snapshot>) {
-        let LoadedConfig { snapshot: new, tls, files } = loaded;
+        let LoadedConfig { snapshot: new, tls, files, includes } = loaded;
+        warn_about(&includes);
         for setting in self.fixed.changed_in(&FixedSettings::of(&new.gate.settings)) {
             tracing::warn!(setting, "this change needs a restart");
         }
-        (self.seen, self.failure) = (files, None);
+        (self.seen, self.includes, self.failure) = (files, includes, None);
         let (new, routes) = (Arc::new(new), old.gate.policy.router.routes().len());
         self.shared.logs.set_level(new.gate.settings.log_level);
         new.start();
@@ -132,6 +152,13 @@ async fn connect(
     Ok(gate.prefetch_new_keys().await?)
 }
 
+fn warn_about(includes: &Includes) {
+    for warning in &includes.warnings {
+        let (lint, finding) = (warning.lint, &warning.message);
+        tracing::warn!(lint, finding, "`sidegate check` warns about an included file");
+    }
+}
+
 fn describe(report: &Report) -> String {
     let one = |fault: Located<'_>| {
         format!(
@@ -149,9 +176,7 @@ fn describe(report: &Report) -> String {
 /// Runs off the accepting thread, because a network file system can hang.
 async fn versions_now(files: &[FileVersion]) -> Vec<FileVersion> {
     let files = files.to_vec();
-    spawn_blocking(move || files.iter().map(|file| FileVersion::of(&file.path)).collect())
-        .await
-        .unwrap_or_default()
+    spawn_blocking(move || files.iter().map(FileVersion::now).collect()).await.unwrap_or_default()
 }
 
 struct FixedSettings {

@@ -5,7 +5,7 @@ use schemars::Schema;
 use schemars::transform::transform_subschemas;
 use serde_json::{Value, json};
 
-use crate::config::derived_schema;
+use crate::config::{derived_include_schema, derived_schema};
 
 /// Text with a variable in it can become any value.
 const VARIABLE: &str = r"\$\{";
@@ -16,13 +16,29 @@ pub fn schema() -> Schema {
     // The type leaves it optional, so that its absence hides no other mistake.
     if let Some(Value::Array(required)) = schema.get_mut("required") {
         required.push("upstream".into());
+        required.retain(|key| key != "routes");
     }
     fit_to_reader(&mut schema);
+    require_any(&mut schema, &["routes", "include"]);
     if let Some(version) = schema.pointer_mut("/properties/version") {
         *version = json!({"description": version.get("description"), "enum": [1, "1"]});
     }
     schema.insert("title".into(), "Sidegate policy".into());
     schema
+}
+
+/// The schema of a file that a policy names under `include`.
+pub fn include_schema() -> Schema {
+    let mut schema = derived_include_schema();
+    fit_to_reader(&mut schema);
+    require_any(&mut schema, &["routes", "roles"]);
+    set(&mut schema, json!({"type": "object", "title": "Sidegate included file"}));
+    schema
+}
+
+fn require_any(schema: &mut Schema, keys: &[&str]) {
+    let forms = keys.iter().chain([&MERGE_KEY]).map(|key| json!({"required": [key]}));
+    schema.insert("anyOf".into(), forms.collect());
 }
 
 fn fit_to_reader(schema: &mut Schema) {

@@ -16,6 +16,7 @@ mod certificates;
 mod compatibility;
 mod demo;
 mod front;
+mod include;
 mod live;
 mod model;
 mod one_reading;

@@ -41,6 +41,7 @@ macro_rules! areas {
 
 areas!(TOP_LEVEL, file::PolicyFile, {
     version: NoAccess,
+    include: Decision,
     listen: Listeners,
     upstream: Forwarding,
     upstreams: Forwarding,

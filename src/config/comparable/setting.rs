@@ -72,7 +72,9 @@ impl Setting {
                 let names_file = key.ends_with("_file")
                     || key.ends_with("_files")
                     || matches!(place, [.., "request_headers", _, "file"]);
-                let folder = folder.filter(|_| names_file);
+                // A header may have any name, and an included file chooses it.
+                let folder =
+                    folder.filter(|_| names_file && place.first() != Some(&"response_headers"));
                 match folder.and_then(|folder| file_digest(&folder.join(text))) {
                     Some(content) => Self::File(content, variables),
                     None => Self::Text(text.clone(), variables),

@@ -31,7 +31,7 @@ pub(super) fn grant(
     })
 }
 
-pub(super) fn pattern(
+pub fn pattern(
     text: &str,
     span: Span,
     diagnostics: &mut Diagnostics<'_>,

@@ -20,6 +20,7 @@ use crate::policy::{
 };
 
 pub(super) use authenticators::add_issued;
+pub(super) use grants::pattern as permission_pattern;
 pub use roles::known_methods;
 pub(super) use roles::role_set;
 

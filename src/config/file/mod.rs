@@ -3,6 +3,7 @@
 mod authenticators;
 mod authority;
 mod identity;
+mod include;
 mod ingress;
 mod network;
 mod providers;
@@ -19,6 +20,7 @@ use serde::Deserialize;
 pub use authenticators::*;
 pub use authority::*;
 pub use identity::*;
+pub use include::*;
 pub use ingress::*;
 pub use network::*;
 pub use providers::*;
@@ -38,6 +40,10 @@ pub type Names = Spanned<Many<Text>>;
 pub struct PolicyFile {
     /// The version of this format: 1.
     pub version: Spanned<u32>,
+    /// More files with `routes` and `roles`: paths from this folder, in which `*` stands for any part of a name.
+    #[serde(default)]
+    #[expect(dead_code, reason = "it is decoded on its own, before the files are merged")]
+    pub include: IncludeList,
     /// Where clients connect. Default: 127.0.0.1:8080.
     pub listen: Option<Either<Text, Listener>>,
     /// The app that allowed requests go to, unless a route or `upstreams` picks another.

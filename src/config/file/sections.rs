@@ -16,7 +16,7 @@ macro_rules! key_group {
 
 key_group! {
     /// The sections that decisions depend on. The offline tools need their variables to be set.
-    DECIDING_SECTIONS of PolicyFile: [mode, roles, methods, tenancy, paths, routes],
+    DECIDING_SECTIONS of PolicyFile: [include, mode, roles, methods, tenancy, paths, routes],
     not [
         version, listen, upstream, upstreams, forward_auth, shadow, cors, protected_resource, audit,
         admin, workers, trusted_proxies, limits, shutdown, log, errors, identity, cache, store,
@@ -41,6 +41,6 @@ key_group! {
     not [
         version, listen, response_headers, forward_auth, mode, shadow, cors, protected_resource,
         audit, admin, workers, trusted_proxies, limits, shutdown, log, errors, cache, roles, methods,
-        tenancy, paths, routes
+        tenancy, paths, routes, include
     ]
 }

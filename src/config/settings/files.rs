@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::io::ErrorKind;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::Reader;
@@ -10,7 +9,7 @@ use crate::config::file::Text;
 use crate::config::placeholder::has_placeholder;
 use crate::config::source::{ReadError, read_text};
 use crate::config::yaml::Origin;
-use crate::config::{Diagnostic, Severity, Span};
+use crate::config::{Diagnostic, FileVersion, Severity, Span};
 
 /// Text that may be secret, with the place in the policy that names it.
 #[derive(Clone)]
@@ -39,23 +38,6 @@ impl PartialEq for SecretValue {
 impl fmt::Debug for SecretValue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("SecretValue(hidden)")
-    }
-}
-
-/// A file as it was just before it was read. Links are followed, so a swapped link is a change.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct FileVersion {
-    pub path: PathBuf,
-    /// Device, inode, length and time of change; absent if the file is.
-    stamp: Option<(u64, u64, u64, i64, i64)>,
-}
-
-impl FileVersion {
-    pub fn of(path: &Path) -> Self {
-        let stamp = std::fs::metadata(path)
-            .ok()
-            .map(|file| (file.dev(), file.ino(), file.len(), file.ctime(), file.ctime_nsec()));
-        Self { path: path.to_owned(), stamp }
     }
 }
 

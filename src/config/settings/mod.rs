@@ -29,7 +29,7 @@ pub use authority::{AuthoritySettings, LoginSettings};
 pub use certificates::CertificateSettings;
 pub use descope::DescopeSettings;
 pub use fetching::{FetchSettings, HttpSettings, KeyLocation};
-pub use files::{FileVersion, Files, SecretValue};
+pub use files::{Files, SecretValue};
 pub use identity::{HeaderSource, IdentitySettings, PassedClaims};
 pub use ingress::{CorsSettings, ForwardAuthSettings, ProtectedResource};
 pub use introspection::IntrospectionSettings;

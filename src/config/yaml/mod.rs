@@ -14,11 +14,11 @@ use serde::de::DeserializeOwned;
 
 pub use forms::{Either, Interval, Many, Size, Spanned, Table, Text};
 pub use limits::MAX_NODES;
-pub use tree::{Content, Node, Origin};
+pub use tree::{Content, Key, Node, Origin, Weight};
 pub use variables::{Environment, Unset};
 
 use super::source::read_text;
-use super::{Diagnostic, Report, Source};
+use super::{Diagnostic, Report, Source, Span};
 
 /// A parsed YAML or JSON file, with aliases and merge keys resolved.
 #[derive(Debug)]
@@ -54,6 +54,22 @@ impl Document {
         }
     }
 
+    /// Adds a file to the source, and returns its span and its tree. It is parsed alone, so no alias
+    /// can name an anchor of another file.
+    pub(super) fn parse_included(
+        &mut self,
+        name: &str,
+        text: String,
+    ) -> (Span, Result<Node, Diagnostic>) {
+        let whole = Arc::make_mut(&mut self.source).include(name, text);
+        let mut parsed = tree::parse(self.source.locate(whole).0);
+        match &mut parsed {
+            Ok(root) => root.shift(whole.start),
+            Err(error) => error.span = Some(error.span.unwrap_or_default().shifted(whole.start)),
+        }
+        (whole, parsed)
+    }
+
     /// Adds each error to `diagnostics`. It may still return a value, without the invalid parts.
     pub fn decode<T: DeserializeOwned>(&self, diagnostics: &mut Vec<Diagnostic>) -> Option<T> {
         decode::decode(&self.root, diagnostics)
@@ -61,5 +77,15 @@ impl Document {
 
     pub fn report(&self, diagnostics: Vec<Diagnostic>) -> Report {
         Report::new(Arc::clone(&self.source), diagnostics)
+    }
+}
+
+impl Node {
+    /// As [`Document::decode`], for one part of a document.
+    pub(super) fn decode<T: DeserializeOwned>(
+        &self,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<T> {
+        decode::decode(self, diagnostics)
     }
 }

@@ -67,6 +67,26 @@ impl Node {
         }
     }
 
+    /// The items of a list. Any other value stands for a list of one.
+    pub fn items(&self) -> &[Node] {
+        match &self.content {
+            Content::List(items) => items,
+            Content::Null | Content::Scalar { .. } | Content::Map(_) => std::slice::from_ref(self),
+        }
+    }
+
+    pub(super) fn shift(&mut self, offset: usize) {
+        self.span = self.span.shifted(offset);
+        match &mut self.content {
+            Content::List(items) => items.iter_mut().for_each(|item| item.shift(offset)),
+            Content::Map(entries) => entries.iter_mut().for_each(|(key, value)| {
+                key.span = key.span.shifted(offset);
+                value.shift(offset);
+            }),
+            Content::Null | Content::Scalar { .. } => {}
+        }
+    }
+
     /// Every scalar at or under this node.
     pub fn values(&self) -> Box<dyn Iterator<Item = &Node> + '_> {
         match &self.content {
@@ -86,6 +106,32 @@ impl Node {
                 entries.iter().map(|(key, value)| (key.name.clone(), value.to_json())).collect()
             }
         }
+    }
+}
+
+/// The size of several trees, to hold them together to the limits of one document.
+#[derive(Default)]
+pub struct Weight {
+    nodes: usize,
+    text_bytes: usize,
+}
+
+impl Weight {
+    pub fn add(&mut self, node: &Node) {
+        self.nodes += 1;
+        match &node.content {
+            Content::Null => {}
+            Content::Scalar { text, .. } => self.text_bytes += text.len(),
+            Content::List(items) => items.iter().for_each(|item| self.add(item)),
+            Content::Map(entries) => entries.iter().for_each(|(key, value)| {
+                self.text_bytes += key.name.len();
+                self.add(value);
+            }),
+        }
+    }
+
+    pub fn is_over_limit(&self) -> bool {
+        self.nodes > MAX_NODES || self.text_bytes > MAX_TEXT_MIB << 20
     }
 }
 

@@ -26,6 +26,23 @@ enum ExpansionError {
 }
 
 impl Node {
+    /// For a file that may not read the environment. `$${` still stands for the text `${`.
+    pub fn refuse_variables(&mut self, diagnostics: &mut Vec<Diagnostic>) {
+        let has_variable = |value: &&Node| matches!(&value.content, Content::Scalar { text, .. } if text.replace("$${", "").contains("${"));
+        let reported = diagnostics.len();
+        diagnostics.extend(self.values().filter(has_variable).map(|value| {
+            let message = "an included file cannot use variables, which may hold secrets";
+            Diagnostic::error(
+                value.span,
+                message,
+                "write the value itself, or `$${` for the text `${`",
+            )
+        }));
+        if diagnostics.len() == reported {
+            self.expand(&|_| Err(VarError::NotPresent), &mut Vec::new(), diagnostics);
+        }
+    }
+
     pub fn expand(
         &mut self,
         environment: Environment<'_>,

@@ -1,5 +1,6 @@
 //! Finds the route that owns a request. The order of routes in the file plays no part.
 
+mod overlaps;
 mod owners;
 mod templates;
 

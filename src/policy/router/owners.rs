@@ -62,15 +62,22 @@ impl Owners {
 
     /// A route that some host of `host` reaches.
     pub fn overlapping(&self, host: Option<&HostPattern>) -> Option<RouteId> {
-        let shape = host.map(HostPattern::shape);
-        let mut exact =
-            self.exact.iter().filter(|(name, _)| host.is_none_or(|it| it.matches(name)));
-        let mut wildcards = self.wildcards.values().flatten();
-        let wildcard = wildcards.find(|(own, _)| shape.as_ref().is_none_or(|it| it.overlaps(own)));
-        let owner = (self.any_host.as_deref())
-            .or(exact.next().map(|(_, owner)| &**owner))
-            .or(wildcard.map(|(_, owner)| owner));
-        owner.map(|owner| owner.first)
+        self.sharing(host).next().map(|owner| owner.first)
+    }
+
+    /// The owners that some host of `host` reaches.
+    pub fn sharing(&self, host: Option<&HostPattern>) -> impl Iterator<Item = &Owner> {
+        let names = match host {
+            Some(HostPattern::Exact(name)) => self.exact.range::<String, _>(name..=name),
+            Some(HostPattern::Wildcard(_)) | None => self.exact.range::<String, _>(..),
+        };
+        let exact = names.filter(move |(name, _)| host.is_none_or(|it| it.matches(name)));
+        let shape = host.filter(|_| !self.wildcards.is_empty()).map(HostPattern::shape);
+        let wildcards = (self.wildcards.values().flatten())
+            .filter(move |(own, _)| shape.as_ref().is_none_or(|it| it.overlaps(own)));
+        (self.any_host.as_deref().into_iter())
+            .chain(exact.map(|(_, owner)| &**owner))
+            .chain(wildcards.map(|(_, owner)| owner))
     }
 
     /// The first owner that matches `host` and that `accept` takes, from the most specific on.

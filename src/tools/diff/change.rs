@@ -46,6 +46,9 @@ pub struct Requests {
     /// How these requests are routed, where the path does not say it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub routing: Option<String>,
+    /// The file of the route that now takes them, or else of the one that did. Absent without `include`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub policy_file: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]

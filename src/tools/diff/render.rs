@@ -175,10 +175,9 @@ fn requests(requests: &Requests, style: &Style) -> String {
             format!("every method but {} on {}", list(names), (style.code)(path))
         }
     };
-    match &requests.routing {
-        Some(routing) => format!("{text}, {}", (style.text)(routing)),
-        None => text,
-    }
+    let routing = requests.routing.as_ref().map(|it| format!(", {}", (style.text)(it)));
+    let file = requests.policy_file.as_ref().map(|it| format!(" in {}", (style.code)(it)));
+    [text, routing.unwrap_or_default(), file.unwrap_or_default()].concat()
 }
 
 /// A word with anything but plain punctuation becomes code, where nothing is markup, a link or a mention.

@@ -9,6 +9,7 @@
 //! reported as a possible widening whenever the routes differ at all.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use http::Method;
@@ -44,6 +45,8 @@ struct Place {
 struct PlaceFindings {
     path: String,
     routing: Option<String>,
+    /// For each method with a finding, the file of its route.
+    files: BTreeMap<usize, Arc<str>>,
     /// The patterns of the routes involved. A finding for one of them is not repeated here.
     owners: BTreeSet<Region>,
     /// Each with its methods, as positions in [`RegionWalk::methods`].
@@ -186,6 +189,8 @@ impl<'a> RegionWalk<'a> {
             let seen = (self.found.entry(place))
                 .or_insert_with_key(|place| PlaceFindings::new(place, owners, self.mask));
             seen.owners.extend(routes.iter().flatten().map(|route| Region::of(route)));
+            let file = routes.iter().rev().find_map(|side| side.first()?.line.file.clone());
+            seen.files.extend(file.map(|file| (at, file)));
             for finding in findings.iter() {
                 seen.findings.entry(finding.clone()).or_default().insert(at);
             }
@@ -220,7 +225,11 @@ impl<'a> RegionWalk<'a> {
                 if !left.is_empty() {
                     let (path, routing) = (seen.path.clone(), seen.routing.clone());
                     let methods = self.name_methods(&left);
-                    listed.push((finding.clone(), Requests { path, methods, routing }));
+                    let policy_file = (seen.files.iter())
+                        .find(|(at, _)| left.contains(at))
+                        .map(|(_, file)| file.to_string());
+                    listed
+                        .push((finding.clone(), Requests { path, methods, routing, policy_file }));
                 }
             }
         }
@@ -255,7 +264,13 @@ impl PlaceFindings {
             _ => None,
         };
         let path = describe(&place.region, &owners, mask);
-        Self { path, routing, owners: BTreeSet::new(), findings: BTreeMap::new() }
+        Self {
+            path,
+            routing,
+            files: BTreeMap::new(),
+            owners: BTreeSet::new(),
+            findings: BTreeMap::new(),
+        }
     }
 }
 

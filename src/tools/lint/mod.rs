@@ -41,6 +41,12 @@ pub fn lint(config: &Config) -> Vec<Diagnostic> {
         let help = "send the token in a header or a cookie, or let the gate proxy the request";
         warning("token-in-query", span, message.to_owned(), help)
     }));
+    // Nobody wrote the routes that close the rest of a confined entry.
+    let routes = config.policy.router.routes().iter().zip(&config.outline.route_paths);
+    let implied = routes.filter(|(route, _)| config.includes.is_implied(route));
+    let implied = Vec::from_iter(implied.map(|(_, span)| Some(*span)));
+    warnings.retain(|finding| !implied.contains(&finding.span));
+    warnings.extend(config.includes.warnings.iter().cloned());
     warnings.retain(|finding| !is_silenced(finding, &config.document.source));
     warnings
 }

@@ -52,6 +52,9 @@ struct Place {
     route: Option<String>,
     /// Absent for lines that cannot be read.
     method: Option<String>,
+    /// The file of the route. Absent without `include`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    policy_file: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -118,6 +121,7 @@ impl Tally {
             pattern: finding.route.map(pattern),
             route: finding.route.map(|route| self.mask.show(&route.to_string())),
             method: Some(shortened(line.method.as_str())),
+            policy_file: finding.route.and_then(|it| it.line.file.as_deref()).map(str::to_owned),
         };
         let example = Example {
             line: number,
@@ -221,6 +225,8 @@ impl Group {
             (Some(method), None) => format!("{} with no route", (style.code)(method)),
             (None, _) => "Lines that cannot be read".to_owned(),
         };
+        let file = self.place.policy_file.as_ref().map(|it| format!(" in {}", (style.code)(it)));
+        let place = place + &file.unwrap_or_default();
         writeln!(f, "{}{place}: {}", style.item, counted(self.count, "request"))?;
         for example in &self.examples {
             let part = |lead: &str, text: &Option<String>| {

@@ -73,8 +73,12 @@ pub fn run_tests(config: &Config, files: &[PathBuf]) -> Result<TestRun, Report> 
         .filter_map(|case| case.explanation.routes.first())
         .map(|found| found.id)
         .collect();
-    let unreached =
-        config.policy.router.routes().iter().filter(|route| !reached.contains(&route.id));
+    let unreached = config
+        .policy
+        .router
+        .routes()
+        .iter()
+        .filter(|route| !reached.contains(&route.id) && !config.includes.is_implied(route));
     let failed = cases.iter().filter(|case| case.failure.is_some()).count();
     Ok(TestRun {
         passed: cases.len() - failed,

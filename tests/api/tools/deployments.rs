@@ -82,6 +82,12 @@ impl Manifest {
         text(&self.object("ConfigMap")["data"]["sidegate.yaml"])
     }
 
+    /// The files of the ConfigMap.
+    fn workspace(&self) -> Workspace {
+        let files = self.object("ConfigMap")["data"].as_object().unwrap();
+        files.iter().fold(Workspace::new(), |all, (name, content)| all.file(name, text(content)))
+    }
+
     /// The volume that holds `file` in the gate's container.
     fn volume_of(&self, file: &str) -> &Value {
         let folder = file.rsplit_once('/').unwrap().0;
@@ -98,7 +104,7 @@ impl Manifest {
         policy["trusted_proxies"] = json!(["127.0.0.1"]);
         policy["identity"]["key_file"] = json!("identity.pem");
         policy["authenticators"]["idp"]["jwt"]["issuer"] = json!(issuer.url);
-        let workspace = Workspace::with_policy(&policy.to_string());
+        let workspace = self.workspace().file("sidegate.yaml", policy.to_string());
         workspace.run(&["keygen", "--out", "identity.pem"]);
         Gate::start(workspace).await
     }
@@ -130,7 +136,7 @@ impl Manifest {
 fn each_pod_gives_the_gate_its_files_its_ports_and_time_to_stop() {
     for path in [SIDECAR, INGRESS] {
         let it = Manifest::read(path);
-        let run = Workspace::with_policy(it.policy_text()).run(&["check", "--strict"]);
+        let run = it.workspace().run(&["check", "--strict"]);
         assert_eq!(run.status, 0, "{path}: {}", run.stdout);
 
         let config_map = &it.volume_of(&policy_in_image())["configMap"]["name"];
@@ -179,6 +185,8 @@ async fn the_sidecar_passes_its_probes_and_is_the_only_way_to_the_app() {
     let token = key.jwt(viewer_of_acme(&issuer));
     assert_eq!(gate.get("/orgs/acme/orders").bearer(&token).await.outcome(), "allow");
     assert_eq!(gate.get("/orgs/acme/orders").await.outcome(), "unauthorized");
+    assert_eq!(gate.get("/reports/acme").bearer(&token).await.outcome(), "allow");
+    assert_eq!(gate.get("/reports/globex").bearer(&token).await.status, 403);
 }
 
 fn viewer_of_acme(issuer: &Issuer) -> Value {
