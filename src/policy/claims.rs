@@ -25,13 +25,19 @@ pub enum ClaimError {
     ForeignSubject(String),
     #[error("claim `{0}` must hold the path parameters that the lease is bound to")]
     NoBinding(ClaimPath),
-    #[error("claim `{claim}`: expected one of {accepted:?}, found {found}")]
-    Required { claim: ClaimPath, accepted: Vec<String>, found: String },
+    #[error("claim `{claim}`: expected one of {accepted:?}, found {}", found.as_deref().unwrap_or("nothing"))]
+    Required { claim: ClaimPath, accepted: Vec<String>, found: Option<String> },
 }
 
 impl From<ClaimError> for Denial {
     fn from(error: ClaimError) -> Self {
-        Self::bad_credential(error.to_string())
+        let mut denial = Self::bad_credential(error.to_string());
+        denial.details.lacks_claim = match error {
+            ClaimError::NoSubject(_) | ClaimError::NoBinding(_) => true,
+            ClaimError::Required { found, .. } => found.is_none(),
+            ClaimError::ForeignSubject(_) => false,
+        };
+        denial
     }
 }
 
@@ -500,7 +506,7 @@ pub fn check_required(
                 .is_some_and(|text| accepted.iter().any(|wanted| *wanted == text))
         };
         if !found.is_some_and(|value| one_or_many(value).iter().any(is_accepted)) {
-            let found = found.map_or("nothing".to_owned(), Value::to_string);
+            let found = found.map(Value::to_string);
             return Err(ClaimError::Required {
                 claim: path.clone(),
                 accepted: accepted.clone(),

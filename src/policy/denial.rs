@@ -109,6 +109,8 @@ pub struct Explanation {
 #[derive(Clone, Debug, Default)]
 pub struct Details {
     pub lacks_credential: bool,
+    /// The credential has no subject, or none at all of a claim that its authenticator requires.
+    pub lacks_claim: bool,
     pub tenant: Option<String>,
     pub permission: Option<String>,
     /// The scope that a grant of `permission` needs for this request; absent where none is known.

@@ -32,6 +32,8 @@ pub struct CaseResult {
     pub line: u32,
     /// Absent if the case passed.
     pub failure: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warning: Option<String>,
     pub explanation: Explanation,
 }
 
@@ -94,9 +96,12 @@ fn run_case(config: &Config, file: &Path, case: Case) -> CaseResult {
         reads_claims = true;
         case.caller.clone().map_or(Ok(None), |it| described_caller(&case.scenario, routed, it))
     });
+    // A claim that is missing was likely forgotten. A value that is written may be what the case tests.
+    let lacks_claim = matches!(&case.caller, Some(Err(denial)) if denial.details.lacks_claim);
+    let broken = broken_claims(&case).filter(|_| reads_claims);
     CaseResult {
-        failure: mismatch(&case, &explanation)
-            .or_else(|| broken_claims(&case).filter(|_| reads_claims)),
+        failure: mismatch(&case, &explanation).or(broken.clone().filter(|_| lacks_claim)),
+        warning: broken.filter(|_| !lacks_claim),
         name: case.name,
         file: file.display().to_string(),
         line: case.line,
@@ -150,6 +155,10 @@ fn mismatch(case: &Case, explanation: &Explanation) -> Option<String> {
 impl fmt::Display for TestRun {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for case in &self.cases {
+            if let Some(warning) = &case.warning {
+                let (name, warning) = (printable(&case.name), printable(warning));
+                writeln!(f, "WARNING {name} ({}:{})\n  {warning}\n", case.file, case.line)?;
+            }
             let Some(failure) = &case.failure else {
                 continue;
             };

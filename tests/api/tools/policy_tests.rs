@@ -154,22 +154,23 @@ routes: [{{path: /a, authenticated: true}}]"
 }
 
 #[test]
-fn a_denial_for_broken_claims_passes_only_if_the_case_expects_its_code() {
+fn a_denial_for_a_missing_claim_fails_and_one_for_a_written_value_warns() {
     let policy = POLICY.replace("claims: {roles: realm.roles}", "require: {azp: web}");
     let policy = format!("{policy}  - {{path: /closed, deny: true}}\n");
     let run = |case: String| {
         let tests = format!("tests: [{{{case}}}]");
         Workspace::with_policy(&policy).file("sidegate.test.yaml", tests).run(&["test"])
     };
-    for (claims, fault, code) in [
-        ("azp: web", "claim `sub` must hold a subject", "unauthorized"),
-        ("sub: a, azp: cli", "claim `azp`: expected one of", "unauthorized"),
-        ("sub: a, azp: web, exp: 3600", "they expired at 1970-01-01T01:00:00Z", "token_expired"),
+    for (claims, fault, code, status) in [
+        ("azp: web", "claim `sub` must hold a subject", "unauthorized", 1),
+        ("sub: a", "found nothing", "unauthorized", 1),
+        ("sub: a, azp: cli", "claim `azp`: expected one of", "unauthorized", 0),
+        ("sub: a, azp: web, exp: 3600", "they expired at 1970-01-01T01:00:00Z", "token_expired", 0),
     ] {
         let case =
             |path, expect| format!("request: GET {path}, claims: {{{claims}}}, expect: {expect}");
         let vague = run(case("/untested", "deny"));
-        assert_eq!(vague.status, 1, "{vague:?}");
+        assert_eq!(vague.status, status, "{vague:?}");
         assert!(vague.stdout.contains(fault), "{vague:?}");
         assert!(vague.stdout.contains(&format!("`expect: {code}`")), "{vague:?}");
         assert_eq!(run(case("/untested", code)).status, 0, "{claims}");
