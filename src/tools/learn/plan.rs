@@ -24,6 +24,8 @@ pub struct DraftedRoute<'a> {
     pub method: &'static str,
     pub rule: Rule,
     pub comments: Comments,
+    /// On the last route of a path: the methods that only wider routes take, and this path refuses.
+    pub lost_methods: Vec<&'static str>,
 }
 
 impl DraftedRoute<'_> {
@@ -55,15 +57,33 @@ pub fn routes<'a>(
         .flat_map(|(catch_all, pattern, tallies)| planner.routes_of(catch_all, pattern, tallies));
     let mut routes: Vec<DraftedRoute<'a>> = routes.collect();
 
-    // What the app always refused needs a route only where an open one would take its requests.
     let open = routes.iter().filter(|route| route.is_open());
-    let open: Vec<(&str, String)> = open.map(|route| (route.method, route.path.clone())).collect();
-    routes.retain(|route| match route.rule {
-        Rule::Closed(Closure::NeverAccepted) => open
-            .iter()
-            .any(|(method, path)| *method == route.method && wins_at(&route.path, path).is_some()),
-        Rule::Closed(_) | Rule::Public { .. } | Rule::Guarded(_) => true,
+    let open: Vec<_> = open.map(|it| (it.catch_all, it.method, it.path.clone())).collect();
+    let wider = |route: &DraftedRoute<'_>| {
+        Vec::from_iter(open.iter().filter(|(_, _, path)| wins_at(&route.path, path).is_some()))
+    };
+    // What the app always refused needs a route only where an open one would take its requests.
+    routes.retain(|route| {
+        !matches!(route.rule, Rule::Closed(Closure::NeverAccepted))
+            || wider(route).iter().any(|(_, method, _)| *method == route.method)
     });
+    let is_same_path = |one: &DraftedRoute<'_>, other: &DraftedRoute<'_>| {
+        std::ptr::eq(one.catch_all, other.catch_all) && one.pattern == other.pattern
+    };
+    for of_path in routes.chunk_by_mut(is_same_path) {
+        let own: Vec<&str> = of_path.iter().map(|route| route.method).collect();
+        let Some(last) = of_path.last_mut().filter(|it| !it.is_commented_out()) else { continue };
+        let wider = wider(last);
+        // GET's route takes HEAD too, and a closed OPTIONS would stop the path's preflights.
+        let unlisted =
+            known_methods().filter(|it| !own.contains(it) && !["HEAD", "OPTIONS"].contains(it));
+        let is_taken = |method: &&str| {
+            wider
+                .iter()
+                .any(|(catch_all, it, _)| it == method && std::ptr::eq(*catch_all, last.catch_all))
+        };
+        last.lost_methods = unlisted.filter(is_taken).collect();
+    }
     routes
 }
 
@@ -131,7 +151,15 @@ impl Planner<'_> {
             };
             let comments = self.commentator.comments(pattern, responses, &rule, tenancy);
             let (pattern, path) = (pattern.clone(), path.clone());
-            routes.push(DraftedRoute { catch_all, pattern, path, method, rule, comments });
+            routes.push(DraftedRoute {
+                catch_all,
+                pattern,
+                path,
+                method,
+                rule,
+                comments,
+                lost_methods: Vec::new(),
+            });
         }
         routes
     }

@@ -147,8 +147,22 @@ impl Renderer<'_> {
         );
         match route.is_commented_out() {
             true => text + &format!("  # - {{{}}}\n", fields.join(", ")),
-            false => text + &list_item(&fields),
+            false => text + &list_item(&fields) + &self.lost_methods(route).unwrap_or_default(),
         }
+    }
+
+    /// They are refused either way. To say so keeps a reader from expecting the wider route's rule.
+    fn lost_methods(&self, route: &DraftedRoute<'_>) -> Option<String> {
+        let methods = list("methods", route.lost_methods.iter().copied())?;
+        let mut fields =
+            vec![format!("path: {}", scalar(&route.path)), methods, "deny: true".to_owned()];
+        let carried =
+            route.catch_all.carried().filter(|(key, _)| KEYS_OF_CLOSED_ROUTES.contains(key));
+        fields.extend(carried.map(|(key, value)| self.field(key, value)));
+        Some(
+            comment("  ", "Closed: a wider route takes these methods, and none succeeded here.")
+                + &list_item(&fields),
+        )
     }
 
     fn requirement(&self, requirement: &Requirement) -> Vec<String> {

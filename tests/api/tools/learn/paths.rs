@@ -202,3 +202,21 @@ fn an_id_at_the_top_of_an_api_takes_no_word() {
     let draft = Traffic::default().several(&viewer, "GET /api/#", 200).learn();
     assert!(draft.allows(&viewer, "GET /api/7") && !draft.allows(&viewer, "GET /api/admin"));
 }
+
+#[test]
+fn a_path_says_that_it_refuses_the_methods_of_a_wider_route() {
+    let mut traffic = Traffic::default();
+    traffic.several(&role("viewer"), "GET /orders/#", 200).several(
+        &role("admin"),
+        "DELETE /orders/#",
+        200,
+    );
+    let draft = traffic.several(&role("admin"), "GET /orders/export", 200).learn();
+    draft.assert_routes(&[
+        "GET /orders/{id} role=viewer",
+        "DELETE /orders/{id} role=admin",
+        "GET /orders/export role=admin",
+        "DELETE /orders/export deny=true",
+    ]);
+    assert!(!draft.workspace.run(&["check", "-c", "draft.yaml"]).stdout.contains("/orders"));
+}

@@ -127,3 +127,22 @@ fn the_logs_of_a_forward_auth_gate_are_refused() {
     let run = Workspace::with_policy(&policy).file("log", "").run(&["learn", "log"]);
     assert!(run.status == 1 && run.stderr.contains("never sees the app's responses"), "{run:?}");
 }
+
+#[test]
+fn included_files_stay_included_with_their_routes_and_roles() {
+    let mut traffic = Traffic::default();
+    traffic.several(&role("clerk"), "GET /items", 200).several(
+        &role("viewer"),
+        "GET /books/#",
+        200,
+    );
+    let workspace = Workspace::with_policy(&starting(&format!("include: team.yaml\n{CATCH_ALL}")))
+        .file("team.yaml", "roles: {clerk: {}}\nroutes: [{path: /books/**, role: clerk}]\n")
+        .file("log", &traffic.0);
+    let Finished { stdout: draft, stderr: summary, .. } = workspace.run(&["learn", "log"]);
+    assert!(draft.contains("include: team.yaml") && !draft.contains("/books"), "{draft}{summary}");
+    assert!(
+        draft.contains("{path: /items, methods: GET, role: clerk}")
+            && summary.contains("6 on kept routes")
+    );
+}
