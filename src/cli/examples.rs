@@ -59,6 +59,7 @@ sidegate keygen --algorithm HS256
 sidegate init
 sidegate init -c orders.yaml
 sidegate import openapi openapi.yaml --out sidegate.yaml
+sidegate import openapi openapi.yaml --guard-all
 sidegate learn requests.log --out draft.yaml
 sidegate learn -c report-only.yaml requests.log requests.log.1.gz --min-requests 20
 sidegate learn - --literal featured < requests.log

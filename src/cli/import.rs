@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 
 use super::{Outcome, print, print_json};
-use crate::tools::openapi;
+use crate::tools::openapi::{self, Guarding};
 use crate::tools::write_new;
 
 #[derive(Args)]
@@ -15,7 +15,7 @@ pub struct Import {
 
 #[derive(Subcommand)]
 enum Format {
-    /// Write a policy from an OpenAPI 3.0, 3.1 or Swagger 2 spec; what it cannot express is closed
+    /// Write a policy from an OpenAPI 3.0 to 3.2 or Swagger 2 spec; what it cannot express is closed
     Openapi(Openapi),
 }
 
@@ -26,6 +26,9 @@ struct Openapi {
     /// Put this before every path, in place of the spec's `servers` or `basePath`
     #[arg(long, value_name = "PATH", value_parser = base_path)]
     base_path: Option<String>,
+    /// Make every operation need a credential, whatever the spec's security says
+    #[arg(long)]
+    guard_all: bool,
     /// Write the policy to this new file instead of standard output
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -48,7 +51,8 @@ pub(super) fn base_path(text: &str) -> Result<String, InvalidBasePath> {
 impl Import {
     pub fn run(self) -> Outcome {
         let Format::Openapi(options) = self.format;
-        let imported = openapi::import(&options.spec, options.base_path.as_deref())?;
+        let guarding = if options.guard_all { Guarding::All } else { Guarding::AsSpecified };
+        let imported = openapi::import(&options.spec, options.base_path.as_deref(), guarding)?;
         if let Some(path) = &options.out {
             write_new(path, &imported.policy, 0o666)?;
         }

@@ -103,7 +103,7 @@ impl Condition {
     }
 
     /// Whether it may read this field of `request`.
-    pub(super) fn reads_request(&self, field: &str) -> bool {
+    pub fn reads_request(&self, field: &str) -> bool {
         self.analysis().may_read(Variable::Request, field)
     }
 

@@ -101,6 +101,10 @@ impl Cell {
         match self.access {
             Verdict::No => "no".to_owned(),
             Verdict::Yes => "yes".to_owned(),
+            // Most cells of a policy with such tokens have this mark, and none owes it to its role.
+            Verdict::Depends if self.marks.contains(Mark::TokenPermission) => {
+                Mark::TokenPermission.to_string()
+            }
             Verdict::Depends => Vec::from_iter(self.marks.iter().map(word)).join(", "),
         }
     }
@@ -164,7 +168,9 @@ impl Mark {
         let meaning = match self {
             Self::AnotherRole => "Only together with another role.",
             Self::DefaultRole => "Through the role that an authenticator gives by default.",
-            Self::TokenPermission => "Only if the token itself carries the permission.",
+            Self::TokenPermission => {
+                "Only if the token itself carries the permission, and the route's other requirements are met."
+            }
             Self::GlobalRole => "Only if the role is held globally, and not just in a tenant.",
             Self::OwnTenant => "Only in a tenant that the caller is a member of.",
             Self::AnyTenant => {

@@ -1,12 +1,17 @@
-//! OpenAPI 3.0, 3.1 and Swagger 2: a first policy from a spec, and a check of a policy against a spec.
+//! OpenAPI 3.0 to 3.2 and Swagger 2: a first policy from a spec, and a check of a policy against a spec.
 
+mod candidate;
 mod coverage;
 mod nodes;
+mod patterns;
 mod plan;
 mod render;
+mod rule;
+mod scheme;
 mod security;
 mod servers;
 mod spec;
+mod syntax;
 mod template;
 pub(super) mod text;
 
@@ -17,9 +22,12 @@ use std::path::Path;
 use serde::Serialize;
 
 pub use coverage::coverage;
+pub use security::Guarding;
 
 use self::plan::Plan;
-use self::security::{Rule, Schemes};
+use self::rule::Rule;
+use self::scheme::{Authenticator, Authenticators};
+use self::security::RuleReader;
 use self::spec::Spec;
 use crate::config::yaml::Document;
 use crate::config::{Config, Diagnostic, Purpose, Report, Source};
@@ -36,12 +44,15 @@ pub struct Imported {
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
     pub guarded: usize,
+    /// The routes that need no credential.
     pub public: Vec<String>,
     pub closed: Vec<Remark>,
     /// Open routes that differ from what the spec describes.
     pub notes: Vec<Remark>,
     /// What `serve` needs in its environment.
     pub variables: Vec<String>,
+    #[serde(skip)]
+    is_as_specified: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -51,9 +62,14 @@ pub struct Remark {
 }
 
 /// `base_path` replaces every base path that the spec gives.
-pub fn import(path: &Path, base_path: Option<&str>) -> Result<Imported, Report> {
+pub fn import(
+    path: &Path,
+    base_path: Option<&str>,
+    guarding: Guarding,
+) -> Result<Imported, Report> {
     let document = Document::read(path)?;
-    let imported = translate(&document, base_path).map_err(|fault| document.report(vec![fault]))?;
+    let imported =
+        translate(&document, base_path, guarding).map_err(|fault| document.report(vec![fault]))?;
     // The result is loaded, so that no spec can yield a policy that `check` refuses.
     let written = Document::parse(Source::new("the imported policy", imported.policy.clone()))?;
     Config::from_document(written, Path::new(""), Purpose::Inspect, &|_| {
@@ -62,29 +78,38 @@ pub fn import(path: &Path, base_path: Option<&str>) -> Result<Imported, Report> 
     Ok(imported)
 }
 
-fn translate(document: &Document, base_path: Option<&str>) -> Result<Imported, Diagnostic> {
+fn translate(
+    document: &Document,
+    base_path: Option<&str>,
+    guarding: Guarding,
+) -> Result<Imported, Diagnostic> {
     let spec = Spec::read(&document.root)?;
-    let mut schemes = Schemes::of(&spec);
-    let plan = Plan::of(&spec.operations(base_path)?, &mut schemes)?;
-    let policy = render::policy(spec.title(), &plan, &schemes);
+    let mut rules = RuleReader::new(&spec, guarding);
+    let candidates = candidate::candidates(&spec.operations(base_path)?, &mut rules)?;
+    let (plan, mut authenticators) = (Plan::of(&candidates, guarding)?, rules.authenticators);
+    if guarding == Guarding::All {
+        authenticators.ensure_one(&spec);
+    }
+    let policy = render::policy(spec.title(), &plan, &authenticators);
     if policy.len() > MAX_POLICY_BYTES {
         return Err(Diagnostic::error(None, "the policy would be over 16 MiB", "split the spec"));
     }
-    Ok(Imported { policy, summary: Summary::of(&plan, &schemes) })
+    Ok(Imported { policy, summary: Summary::of(&plan, &authenticators, guarding) })
 }
 
 impl Summary {
-    fn of(plan: &Plan, schemes: &Schemes<'_>) -> Self {
-        let variables = schemes.in_use().iter().flat_map(|scheme| scheme.variables()).collect();
-        let mut summary = Self { variables, ..Self::default() };
+    fn of(plan: &Plan, authenticators: &Authenticators<'_>, guarding: Guarding) -> Self {
+        let variables = authenticators.iter().flat_map(Authenticator::variables).collect();
+        let is_as_specified = guarding == Guarding::AsSpecified;
+        let mut summary = Self { variables, is_as_specified, ..Self::default() };
         for (path, entry) in plan.routes() {
-            let route = text::operation(entry.method.as_ref(), path.as_str());
-            let remark = |reason: &String| Remark { route: route.clone(), reason: reason.clone() };
-            summary.notes.extend(entry.note.iter().map(remark));
+            let route = format!("{}{}", entry.methods, text::shown(path.as_str()));
+            let remark = |reason| Remark { route: route.clone(), reason };
+            summary.notes.extend(entry.remarks().map(remark));
             match &entry.rule {
-                Rule::Public => summary.public.push(route),
-                Rule::Token(_) => summary.guarded += 1,
-                Rule::Closed(reason) => summary.closed.push(remark(reason)),
+                Rule::Public | Rule::Optional(_) => summary.public.push(route),
+                Rule::Token(_) | Rule::AnyCredential => summary.guarded += 1,
+                Rule::Closed(reason) => summary.closed.push(remark(reason.clone())),
             }
         }
         summary
@@ -103,6 +128,12 @@ impl fmt::Display for Summary {
         }
         let (guarded, public, closed) = (self.guarded, self.public.len(), self.closed.len());
         writeln!(f, "routes: {guarded} guarded, {public} public, {closed} closed")?;
+        if closed > guarded && self.is_as_specified {
+            writeln!(
+                f,
+                "most routes are closed; `--guard-all` has each need a credential instead"
+            )?;
+        }
         if !self.variables.is_empty() {
             writeln!(f, "before `sidegate serve`, set {}", self.variables.join(", "))?;
         }

@@ -1,11 +1,11 @@
 //! The policy's text. All that comes from the spec passes through `shown` or `scalar`.
 
-use std::collections::BTreeSet;
-
-use super::plan::{Entry, Plan};
-use super::security::{Alternative, Rule, Scheme, Schemes, condition};
+use super::candidate::{Entry, Methods};
+use super::plan::Plan;
+use super::rule::{Alternatives, Rule};
+use super::scheme::{Authenticator, Authenticators, Verifier};
 use super::text::{scalar, shown};
-use crate::policy::PathPattern;
+use crate::policy::{CredentialSource, PathPattern};
 
 const PREAMBLE: &str = "\
 # Review it before use: a spec says nothing of roles or tenants.
@@ -14,61 +14,84 @@ listen: 127.0.0.1:8080
 upstream: http://127.0.0.1:3000 # your app
 ";
 
-pub fn policy(title: Option<&str>, plan: &Plan, schemes: &Schemes<'_>) -> String {
+const ANY_CALLER: &str = "authenticated: true";
+
+pub fn policy(title: Option<&str>, plan: &Plan, authenticators: &Authenticators<'_>) -> String {
     let title = title.map(|title| format!(" of {}", shown(title))).unwrap_or_default();
     let mut text = format!("# Imported from the OpenAPI spec{title}.\n{PREAMBLE}");
-    if !schemes.in_use().is_empty() {
+    if authenticators.iter().next().is_some() {
         text.push_str("\nauthenticators:\n");
-        text.extend(schemes.in_use().iter().map(authenticator));
+        text.extend(authenticators.iter().map(authenticator));
     }
     text.push_str("\nroutes:\n");
-    text.extend(plan.routes().map(|(path, entry)| route(path, entry)));
+    text.extend(plan.routes().map(|(path, entry)| route(path, entry, authenticators)));
     text
 }
 
-fn authenticator(scheme: &Scheme<'_>) -> String {
-    let [issuer, audience] = scheme.variables();
-    let hint = scheme.provider.map(|url| format!("    # The spec points to {}\n", shown(url)));
-    format!(
-        "  {}:\n{}    jwt: {{issuer: \"${{{issuer}}}\", audience: \"${{{audience}}}\"}}\n",
-        scalar(&scheme.authenticator),
-        hint.unwrap_or_default()
-    )
+fn authenticator(one: &Authenticator<'_>) -> String {
+    let mut lines = vec![format!("  {}:", scalar(&one.name))];
+    match one.scheme.verifier {
+        Verifier::Jwt(provider) => {
+            let [issuer, audience] = ["ISSUER", "AUDIENCE"].map(|key| one.variable(key));
+            lines.extend(provider.map(|url| format!("# The spec points to {}", shown(url))));
+            lines.push(format!(r#"jwt: {{issuer: "${{{issuer}}}", audience: "${{{audience}}}"}}"#));
+        }
+        Verifier::Static => {
+            let users = one.variable("USERS");
+            lines.push(format!(r#"# {users} lists its keys: [{{"token": "...", "login": "ci"}}]"#));
+            lines.push(format!(r#"static: {{users: "${{{users}:-}}"}}"#));
+        }
+    }
+    if one.scheme.sources != [CredentialSource::Authorization] {
+        lines.push(format!("from: {}", list(one.scheme.sources.iter().map(ToString::to_string))));
+    }
+    lines.join("\n    ") + "\n"
 }
 
-fn route(path: &PathPattern, entry: &Entry) -> String {
+fn route(path: &PathPattern, entry: &Entry, authenticators: &Authenticators<'_>) -> String {
     let mut fields = vec![format!("path: {}", scalar(path.as_str()))];
-    fields.extend(entry.method.iter().map(|method| format!("methods: [{method}]")));
-    let mut comment = entry.note.as_ref().map(|note| format!("  # Note: {note}.\n"));
+    match &entry.methods {
+        Methods::One(method) => fields.push(format!("methods: [{method}]")),
+        Methods::Unknown | Methods::Every => {}
+    }
+    let mut comments: String = entry.remarks().map(|note| format!("  # Note: {note}.\n")).collect();
+    // `authenticators` is always named, so that adding one later opens none of these routes to it.
+    let named = |all: &Alternatives| format!("authenticators: {}", list(all.authenticators()));
     match &entry.rule {
         Rule::Public => fields.push("public: true".to_owned()),
-        Rule::Token(alternatives) => fields.extend(token_fields(alternatives)),
+        Rule::Optional(alternatives) => {
+            fields.extend([named(alternatives), "allow_anonymous: true".to_owned()]);
+            fields.extend(alternatives.optional_condition().as_deref().map(when));
+        }
+        Rule::AnyCredential => {
+            let all = list(authenticators.iter().map(|one| &one.name));
+            fields.extend([format!("authenticators: {all}"), ANY_CALLER.to_owned()]);
+        }
+        Rule::Token(alternatives) => {
+            fields.push(named(alternatives));
+            match alternatives.common_scopes() {
+                Some(scopes) if scopes.is_empty() => fields.push(ANY_CALLER.to_owned()),
+                Some(scopes) => fields.push(format!("scope: {}", list(scopes))),
+                None => fields.extend([ANY_CALLER.to_owned(), when(&alternatives.condition())]),
+            }
+        }
         Rule::Closed(reason) => {
             let is_reworded = entry.written != path.as_str();
             let origin = is_reworded.then(|| format!(" (`{}` in the spec)", shown(&entry.written)));
-            comment = Some(format!("  # Closed{}: {reason}.\n", origin.unwrap_or_default()));
+            comments = format!("  # Closed{}: {reason}.\n", origin.unwrap_or_default());
             fields.push("deny: true".to_owned());
         }
     }
     let line = format!("  - {{{}}}\n", fields.join(", "));
     let body = if line.len() <= 100 { line } else { format!("  - {}\n", fields.join("\n    ")) };
-    comment.unwrap_or_default() + &body
+    comments + &body
 }
 
-/// `authenticators` is always named, so that adding one later opens none of these routes to it.
-fn token_fields(alternatives: &BTreeSet<Alternative>) -> Vec<String> {
-    let names: BTreeSet<_> = alternatives.iter().map(|one| one.authenticator.clone()).collect();
-    let mut fields = vec![format!("authenticators: {}", list(&names))];
-    let scopes = alternatives.first().map(|one| &one.scopes).filter(|scopes| !scopes.is_empty());
-    let any_caller = "authenticated: true".to_owned();
-    match (condition(alternatives), scopes) {
-        (Some(source), _) => fields.extend([any_caller, format!("when: {}", scalar(&source))]),
-        (None, Some(scopes)) => fields.push(format!("scope: {}", list(scopes))),
-        (None, None) => fields.push(any_caller),
-    }
-    fields
+fn when(condition: &str) -> String {
+    format!("when: {}", scalar(condition))
 }
 
-fn list(names: &BTreeSet<String>) -> String {
-    format!("[{}]", names.iter().map(|name| scalar(name)).collect::<Vec<_>>().join(", "))
+fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let names: Vec<_> = names.into_iter().map(|name| scalar(name.as_ref())).collect();
+    format!("[{}]", names.join(", "))
 }

@@ -29,7 +29,14 @@ pub fn swagger_base(base_path: Option<&Node>) -> Result<String, Diagnostic> {
     let Some(node) = base_path else {
         return Ok(String::new());
     };
-    text_of(node).map(str::to_owned).ok_or_else(|| unclear(node, "`basePath` is not text"))
+    match text_of(node).ok_or_else(|| unclear(node, "`basePath` is not text"))? {
+        unfilled if unfilled.contains("{{") => Err(unclear(node, "`basePath` is a template")),
+        // The format asks for a path, but some specs have a whole URL.
+        url if url.contains("://") => {
+            path_of(url).map(str::to_owned).map_err(|fault| unclear(node, &fault.to_string()))
+        }
+        path => Ok(path.to_owned()),
+    }
 }
 
 /// The base paths of the first of `lists` that names a server.

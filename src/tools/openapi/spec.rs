@@ -1,9 +1,11 @@
 //! The operations that a spec describes. Nothing is fetched, and no other file is opened.
 
+use std::str::FromStr;
+
 use http::Method;
 use percent_encoding::percent_decode_str;
 
-use super::nodes::text_of;
+use super::nodes::{items_of, text_of};
 use super::servers;
 use super::text::shown;
 use crate::config::yaml::Node;
@@ -13,16 +15,15 @@ use crate::config::{Diagnostic, Span};
 const MAX_OPERATIONS: usize = 20_000;
 const MAX_PATH_BYTES: usize = 2048;
 const MAX_REFERENCES: usize = 32;
-const METHODS: [Method; 8] = [
-    Method::GET,
-    Method::HEAD,
-    Method::POST,
-    Method::PUT,
-    Method::PATCH,
-    Method::DELETE,
-    Method::OPTIONS,
-    Method::TRACE,
-];
+/// Those with a field of their own in a path item.
+const METHODS: [&str; 9] =
+    ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "QUERY"];
+/// Amazon API Gateway's operation for those of [`ANY_METHOD_COVERS`] that the path does not describe.
+const ANY_METHOD: &str = "x-amazon-apigateway-any-method";
+const ANY_METHOD_COVERS: [Method; 6] =
+    [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE, Method::OPTIONS];
+/// The flags with which a path parameter says that its slashes are not escaped.
+const SPANNING_FLAGS: [&str; 3] = ["allowReserved", "x-multi-segment", "x-ms-skip-url-encoding"];
 
 #[derive(Clone, Copy)]
 pub struct Spec<'a> {
@@ -35,11 +36,15 @@ pub struct Operation<'a> {
     pub path: String,
     pub span: Span,
     pub kind: Kind<'a>,
+    /// The path parameters whose descriptions say that they take slashes.
+    pub spanning: Vec<&'a str>,
 }
 
 #[derive(Clone)]
 pub enum Kind<'a> {
     Described(Method, &'a Node),
+    /// A key of `additionalOperations` that no request can have as its method.
+    InvalidMethod(&'a str),
     /// The path exists, but the spec shows no operation on it.
     Hidden,
     /// The path's operations cannot be read, for this reason.
@@ -62,14 +67,14 @@ pub enum ReferenceError {
 impl<'a> Spec<'a> {
     pub fn read(root: &'a Node) -> Result<Self, Diagnostic> {
         const HELP: &str =
-            "a spec starts with `openapi: 3.0.x`, `openapi: 3.1.x` or `swagger: \"2.0\"`";
+            "a spec starts with `openapi: 3.0.x`, `3.1.x` or `3.2.x`, or with `swagger: \"2.0\"`";
         let Some(version) = root.get("openapi").or(root.get("swagger")) else {
             return Err(Diagnostic::error(Span::default(), "this is not an OpenAPI spec", HELP));
         };
         let is_swagger = root.get("openapi").is_none();
         let numbers: Vec<&str> = text_of(version).unwrap_or("").trim().split('.').collect();
         match (is_swagger, numbers.as_slice()) {
-            (true, ["2", ..]) | (false, ["3"] | ["3", "0" | "1", ..]) => {
+            (true, ["2", ..]) | (false, ["3"] | ["3", "0" | "1" | "2", ..]) => {
                 Ok(Self { root, is_swagger })
             }
             _ => Err(Diagnostic::error(version.span, "this version is not supported", HELP)),
@@ -87,10 +92,17 @@ impl<'a> Spec<'a> {
         self.root.get("components")?.get("securitySchemes")
     }
 
+    /// Since 3.2, a requirement can also name a scheme by its URI.
+    pub fn scheme_name(key: &str) -> &str {
+        key.strip_prefix("#/components/securitySchemes/").unwrap_or(key)
+    }
+
     pub fn operations(&self, base_path: Option<&str>) -> Result<Vec<Operation<'a>>, Diagnostic> {
         let paths = self.root.get("paths");
         let mut operations = Vec::new();
-        for (key, item) in paths.map_or(&[][..], Node::entries) {
+        // Azure's specs keep the paths that have a query apart.
+        let lists = paths.into_iter().chain(self.root.get("x-ms-paths"));
+        for (key, item) in lists.flat_map(Node::entries) {
             if key.name.starts_with("x-") {
                 continue;
             }
@@ -99,10 +111,12 @@ impl<'a> Spec<'a> {
                 Err(reason) => (vec![item], vec![(key.span, Kind::Unreadable(reason))]),
             };
             for (span, kind) in kinds {
+                let spanning = self.spanning(&kind, &parts);
                 for base in self.bases(&kind, &parts, base_path)? {
                     let path = join(&base, &key.name);
                     refuse_excess(operations.len(), &path, span)?;
-                    operations.push(Operation { path, span, kind: kind.clone() });
+                    let (kind, spanning) = (kind.clone(), spanning.clone());
+                    operations.push(Operation { path, span, kind, spanning });
                 }
             }
         }
@@ -115,6 +129,20 @@ impl<'a> Spec<'a> {
             ));
         }
         Ok(operations)
+    }
+
+    fn spanning(&self, kind: &Kind<'a>, item: &[&'a Node]) -> Vec<&'a str> {
+        let levels = kind.node().into_iter().chain(item.iter().copied());
+        let listed = levels.filter_map(|level| items_of(level.get("parameters")?)).flatten();
+        let spanning = listed.filter_map(|parameter| {
+            let parameter = self.follow(parameter).ok()?.pop()?;
+            let field = |key| parameter.get(key).and_then(text_of);
+            let is_flagged = SPANNING_FLAGS.into_iter().any(|flag| field(flag) == Some("true"));
+            let format = parameter.get("schema").unwrap_or(parameter).get("format");
+            let spans = is_flagged || format.and_then(text_of) == Some("path");
+            field("name").filter(|_| spans && field("in") == Some("path"))
+        });
+        spanning.collect()
     }
 
     /// The nearest `servers` decide: the operation's, then the path's, then the spec's.
@@ -130,11 +158,7 @@ impl<'a> Spec<'a> {
         if self.is_swagger {
             return servers::swagger_base(self.root.get("basePath")).map(|base| vec![base]);
         }
-        let own = match kind {
-            Kind::Described(_, node) => Some(*node),
-            Kind::Hidden | Kind::Unreadable(_) => None,
-        };
-        let levels = own.into_iter().chain(item.iter().copied()).chain([self.root]);
+        let levels = kind.node().into_iter().chain(item.iter().copied()).chain([self.root]);
         servers::bases(levels.filter_map(|level| level.get("servers")))
     }
 
@@ -160,15 +184,35 @@ impl<'a> Spec<'a> {
     }
 }
 
+impl<'a> Kind<'a> {
+    fn node(&self) -> Option<&'a Node> {
+        match self {
+            Self::Described(_, node) => Some(node),
+            Self::InvalidMethod(_) | Self::Hidden | Self::Unreadable(_) => None,
+        }
+    }
+}
+
 fn methods<'a>(item: &[&'a Node], path: Span) -> Vec<(Span, Kind<'a>)> {
     let entries = item.iter().flat_map(|part| part.entries());
-    let described = entries.filter_map(|(key, node)| {
-        let method =
-            METHODS.into_iter().find(|one| one.as_str().eq_ignore_ascii_case(&key.name))?;
-        Some((key.span, Kind::Described(method, node)))
+    let fixed = entries.clone().filter_map(|(key, node)| {
+        let name = METHODS.into_iter().find(|one| one.eq_ignore_ascii_case(&key.name))?;
+        Some((key.span, name, node))
     });
-    let described: Vec<_> = described.collect();
-    if described.is_empty() { vec![(path, Kind::Hidden)] } else { described }
+    let additional = item.iter().filter_map(|part| part.get("additionalOperations"));
+    let additional =
+        additional.flat_map(Node::entries).map(|(key, node)| (key.span, key.name.as_str(), node));
+    let named: Vec<_> = fixed.chain(additional).collect();
+    let kind = |name, node| match Method::from_str(name) {
+        Ok(method) => Kind::Described(method, node),
+        Err(_) => Kind::InvalidMethod(name),
+    };
+    let mut all = Vec::from_iter(named.iter().map(|&(span, name, node)| (span, kind(name, node))));
+    for (key, node) in entries.filter(|(key, _)| key.name == ANY_METHOD) {
+        let others = ANY_METHOD_COVERS.into_iter().filter(|it| named.iter().all(|own| own.1 != it));
+        all.extend(others.map(|method| (key.span, Kind::Described(method, node))));
+    }
+    if all.is_empty() { vec![(path, Kind::Hidden)] } else { all }
 }
 
 fn join(base: &str, path: &str) -> String {

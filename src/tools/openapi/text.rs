@@ -2,8 +2,6 @@
 
 use std::fmt::Write;
 
-use http::Method;
-
 const MAX_SHOWN_CHARS: usize = 200;
 
 /// One short line with nothing in it that YAML or a terminal acts on.
@@ -19,10 +17,6 @@ pub fn shown(text: &str) -> String {
         line.push_str("...");
     }
     line
-}
-
-pub fn operation(method: Option<&Method>, path: &str) -> String {
-    method.map_or_else(|| shown(path), |method| format!("{method} {}", shown(path)))
 }
 
 /// A YAML scalar that the policy reads back as exactly `text`, in block and flow style alike.

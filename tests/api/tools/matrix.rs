@@ -181,7 +181,7 @@ routes:
             "any | /a | no | yes | yes | yes",
             "any | /b | no | via partners | via partners | no",
             "any | /c | no | default role, via partners | yes | via staff",
-            "any | /d | no | token permission, via staff | token permission, via staff | via staff",
+            "any | /d | no | token permission | token permission | via staff",
         ],
     );
 }

@@ -9,7 +9,7 @@ use base64::engine::general_purpose::STANDARD;
 
 use crate::text::escape_markup;
 use crate::tools::diff::change::Methods;
-use crate::tools::matrix::cell::{ComparedCell, Verdict};
+use crate::tools::matrix::cell::{ComparedCell, Mark, Verdict};
 use crate::tools::matrix::table::{Comparison, Matrix, Row};
 use crate::tools::printable;
 
@@ -139,6 +139,7 @@ fn write_row(f: &mut fmt::Formatter<'_>, row: &Row) -> fmt::Result {
 fn write_cell(f: &mut fmt::Formatter<'_>, cell: &ComparedCell) -> fmt::Result {
     let class = match cell.now.access {
         Verdict::No => "no",
+        Verdict::Depends if cell.now.marks.contains(Mark::TokenPermission) => "token",
         Verdict::Depends => "depends",
         Verdict::Yes => "yes",
     };
