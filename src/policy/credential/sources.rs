@@ -161,6 +161,12 @@ impl CredentialSources {
                 Some(encoded) => Credential::from_basic(encoded),
                 None => Err(Denial::bad_credential("the scheme is not Basic")),
             },
+            // APIs have schemes of their own, such as `Bot`, `JWT` and `Api-Key`.
+            (CredentialSource::Header(name), Cow::Borrowed(value))
+                if name == header::AUTHORIZATION =>
+            {
+                Credential::unnamed(value.split_once(' ').map_or(value, |(_, token)| token).into())
+            }
             (_, value) => Credential::unnamed(value),
         }?;
         Ok(Some(SentCredential { credential, source, readers: *readers }))
@@ -310,6 +316,7 @@ mod tests {
             ("authorization", "Basic dTp0", "401"),
             ("header.Authorization", "t", "header.authorization t"),
             ("header.Authorization", "Bearer t", "header.authorization t"),
+            ("header.Authorization", "Api-Key t", "header.authorization t"),
             ("header.Authorization, authorization", "token t", "authorization t"),
             ("header.Authorization, basic", "Basic dTp0", "basic t"),
         ] {
