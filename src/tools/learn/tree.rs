@@ -15,7 +15,7 @@ const MAX_SIZE: usize = 300_000;
 const NODE_SIZE: usize = 5;
 /// At a place with this many words, a new word gets a branch only when it comes a second time.
 const CROWDED: usize = 256;
-const RECENT_WORDS: usize = 1 << 14;
+const RECENT_FINGERPRINTS: usize = 1 << 14;
 
 /// The responses at one path, by method and caller.
 pub type Tallies = HashMap<(&'static str, Who), Tally>;
@@ -57,15 +57,15 @@ pub struct Word {
 pub struct Forest {
     pub trees: Vec<Node>,
     size: usize,
-    /// Fingerprints of words that were turned away from a crowded place.
-    recent_words: Vec<u64>,
+    /// Fingerprints of the words and paths that were last turned away.
+    recent: Vec<u64>,
     pub has_dropped: bool,
 }
 
 impl Forest {
     pub fn new(trees: usize) -> Self {
         let trees = vec![Node::default(); trees];
-        Self { trees, size: 0, recent_words: vec![0; RECENT_WORDS], has_dropped: false }
+        Self { trees, size: 0, recent: vec![0; RECENT_FINGERPRINTS], has_dropped: false }
     }
 
     pub fn insert(
@@ -78,6 +78,15 @@ impl Forest {
     ) {
         let Some(mut node) = self.trees.get_mut(tree) else { return };
         let accepted = u64::from(seen.response == Response::Accepted);
+        // Once paths are being dropped, building one that never comes again would only cost time.
+        if self.has_dropped && node.lacks_branch(parts) {
+            let path = parts.iter().fold(tree as u64, |before, part| {
+                fingerprint((before, part.joint, if part.is_id { "" } else { part.text }))
+            });
+            if !came_recently(&mut self.recent, path) {
+                return node.note_dropped(parts, accepted);
+            }
+        }
         for part in parts {
             node.accepted += accepted;
             let fork = node.fork(part.joint);
@@ -90,7 +99,7 @@ impl Forest {
                 let has_room = fork.words.len() < CROWDED
                     || fork.words.contains_key(&*word)
                     || vocabulary.has(&word)
-                    || (!is_own_tenant() && came_recently(&mut self.recent_words, &word));
+                    || (!is_own_tenant() && came_recently(&mut self.recent, fingerprint(&*word)));
                 if has_room { fork.word(&word, part.text) } else { fork.overflow(&word, accepted) }
             };
             self.size += NODE_SIZE * usize::from(child.is_empty());
@@ -126,10 +135,9 @@ impl Forest {
     }
 }
 
-fn came_recently(recent: &mut [u64], word: &str) -> bool {
-    let word = fingerprint(word);
-    let slot = recent.get_mut(word as usize % RECENT_WORDS);
-    slot.is_some_and(|slot| std::mem::replace(slot, word) == word)
+fn came_recently(recent: &mut [u64], fingerprint: u64) -> bool {
+    let slot = recent.get_mut(fingerprint as usize % RECENT_FINGERPRINTS);
+    slot.is_some_and(|slot| std::mem::replace(slot, fingerprint) == fingerprint)
 }
 
 impl Node {
@@ -153,6 +161,34 @@ impl Node {
         }
         #[allow(clippy::indexing_slicing, reason = "the fork was found or has just been added")]
         &mut self.forks[at]
+    }
+
+    /// Whether the path needs a new branch. A word at a crowded place does not: it is merged with others.
+    fn lacks_branch(&self, parts: &[Part<'_>]) -> bool {
+        let Some((part, rest)) = parts.split_first() else { return false };
+        let Some(fork) = self.forks.iter().find(|fork| fork.joint == part.joint) else {
+            return true;
+        };
+        let word = || fork.words.get(&*fold_case(part.text)).map(|word| &word.node);
+        match if part.is_id { fork.ids.as_deref() } else { word() } {
+            Some(child) => child.lacks_branch(rest),
+            None => part.is_id || fork.words.len() < CROWDED,
+        }
+    }
+
+    /// Leaves the marks that [`Self::drop_rare`] would, had the path been added.
+    fn note_dropped(&mut self, parts: &[Part<'_>], accepted: u64) {
+        self.accepted += accepted;
+        let Some((part, rest)) = parts.split_first() else { return };
+        let Some(fork) = self.forks.iter_mut().find(|fork| fork.joint == part.joint) else {
+            return;
+        };
+        fork.has_dropped |= !part.is_id;
+        let child = match part.is_id {
+            true => fork.ids.as_deref_mut(),
+            false => fork.words.get_mut(&*fold_case(part.text)).map(|word| &mut word.node),
+        };
+        child.into_iter().for_each(|child| child.note_dropped(rest, accepted));
     }
 
     fn children(&self) -> impl Iterator<Item = &Node> {
