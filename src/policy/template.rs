@@ -3,6 +3,7 @@
 //! A template is a string with [`HOLE`] in place of each parameter. A parameter takes one or more
 //! characters, and there is text between any two. A string without a hole matches only itself.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use smallvec::SmallVec;
@@ -36,6 +37,21 @@ pub fn overlaps(one: &str, other: &str) -> bool {
         }
         _ => matches(one, other) || matches(other, one),
     }
+}
+
+/// The entries whose templates overlap `wanted`. Only those that start compatibly are compared, so
+/// that thousands of `NAME({id})` do not take quadratic time.
+pub fn overlapping<'a, T>(
+    templates: &'a BTreeMap<String, T>,
+    wanted: &str,
+) -> impl Iterator<Item = (&'a String, &'a T)> {
+    let prefix = wanted.split(HOLE).next().unwrap_or(wanted);
+    let shorter = prefix.char_indices().filter_map(|(at, _)| prefix.get(..at));
+    let starts = shorter.map(|start| format!("{start}{HOLE}")).chain([prefix.to_owned()]);
+    let candidates = starts.flat_map(|start| {
+        templates.range(start.clone()..).take_while(move |(it, _)| it.starts_with(&start))
+    });
+    candidates.filter(move |(it, _)| overlaps(it, wanted))
 }
 
 /// Whether some text matches both, although neither is the more specific.
@@ -188,6 +204,16 @@ mod tests {
                     assert!(text_length(other) > text_length(one), "{one:?} {other:?}");
                 }
             }
+        }
+    }
+
+    #[test]
+    fn the_search_for_overlaps_misses_none() {
+        let with_holes = templates().into_iter().filter(|it| it.contains(HOLE));
+        let all: BTreeMap<_, _> = with_holes.map(|it| (it, ())).collect();
+        for wanted in templates() {
+            let found = Vec::from_iter(overlapping(&all, &wanted));
+            assert_eq!(found, Vec::from_iter(all.iter().filter(|(it, _)| overlaps(it, &wanted))));
         }
     }
 

@@ -74,9 +74,8 @@ impl Router {
                 Segment::Template(..) => {
                     self.has_templates = true;
                     let templates = node.templates.get_or_insert_default();
-                    let tying = templates.iter().filter(|(it, _)| template::ties(it, &folded));
-                    if let Some(other) =
-                        tying.filter_map(|(_, it)| it.overlapping(&route, at + 1)).min()
+                    let tying = templates.tying_with(&folded);
+                    if let Some(other) = tying.filter_map(|it| it.overlapping(&route, at + 1)).min()
                     {
                         return Err(Tie::Segment(other, at));
                     }

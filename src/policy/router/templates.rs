@@ -1,5 +1,7 @@
 //! The templates at one place of the path tree, indexed so that thousands cost little more than one.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
@@ -9,6 +11,8 @@ use crate::policy::template;
 #[derive(Debug)]
 pub(super) struct Templates<T> {
     all: Vec<(String, T)>,
+    /// Positions in `all`, by template.
+    positions: BTreeMap<String, usize>,
     /// Positions in `all`, by the text before the first hole and then by the text after the last.
     by_affixes: HashMap<Box<str>, HashMap<Box<str>, Vec<usize>>>,
     /// Each pair of lengths that those texts have.
@@ -17,7 +21,12 @@ pub(super) struct Templates<T> {
 
 impl<T> Default for Templates<T> {
     fn default() -> Self {
-        Self { all: Vec::new(), by_affixes: HashMap::default(), affix_lengths: Vec::new() }
+        Self {
+            all: Vec::new(),
+            positions: BTreeMap::new(),
+            by_affixes: HashMap::default(),
+            affix_lengths: Vec::new(),
+        }
     }
 }
 
@@ -29,13 +38,19 @@ impl<T: Default> Templates<T> {
         }
         let listed =
             self.by_affixes.entry(prefix.into()).or_default().entry(suffix.into()).or_default();
-        let is_same = |at: &&usize| self.all.get(**at).is_some_and(|(known, _)| known == template);
-        let at = listed.iter().find(is_same).copied().unwrap_or_else(|| {
+        let at = *self.positions.entry(template.to_owned()).or_insert_with(|| {
             listed.push(self.all.len());
             self.all.push((template.to_owned(), T::default()));
             self.all.len() - 1
         });
         self.all.get_mut(at).map(|(_, value)| value)
+    }
+
+    /// The values of the templates that tie with `template`.
+    pub fn tying_with(&self, template: &str) -> impl Iterator<Item = &T> {
+        let overlapping = template::overlapping(&self.positions, template);
+        let tying = overlapping.filter(move |(other, _)| template::ties(other, template));
+        tying.filter_map(|(_, at)| self.all.get(*at)).map(|(_, value)| value)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &T)> {

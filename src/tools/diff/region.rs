@@ -1,6 +1,6 @@
 //! Sets of requests by host and path, and an index that finds the patterns which overlap one.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
@@ -140,7 +140,7 @@ pub struct PatternIndex<'a> {
 #[derive(Default)]
 struct Node<'a> {
     literals: HashMap<String, Node<'a>>,
-    templates: HashMap<String, Node<'a>>,
+    templates: BTreeMap<String, Node<'a>>,
     parameter: Option<Box<Node<'a>>>,
     regions: Vec<&'a Region>,
 }
@@ -188,7 +188,8 @@ impl<'a> PatternIndex<'a> {
             let literal = wanted.filter(|text| !text.contains(HOLE));
             pending.extend(literal.and_then(|text| node.literals.get(text)).map(below));
             let others = literal.is_none().then_some(&node.literals).into_iter().flatten();
-            for (text, child) in others.chain(&node.templates) {
+            let templates = template::overlapping(&node.templates, wanted.unwrap_or("\0"));
+            for (text, child) in others.chain(templates) {
                 budget.spend(1)?;
                 if wanted.is_none_or(|wanted| template::overlaps(wanted, text)) {
                     pending.push(below(child));
