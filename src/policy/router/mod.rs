@@ -11,7 +11,7 @@ use self::owners::{Owner, Owners};
 use self::templates::Templates;
 use super::path::{KeptEscapes, PathError, fold_case};
 use super::pattern::PathReading;
-use super::{Access, RequestPath, Route, RouteId, Segment, template};
+use super::{Access, RequestPath, Route, RouteId, Segment};
 
 #[derive(Debug, Default)]
 pub struct Router {
@@ -75,7 +75,8 @@ impl Router {
                     self.has_templates = true;
                     let templates = node.templates.get_or_insert_default();
                     let tying = templates.tying_with(&folded);
-                    if let Some(other) = tying.filter_map(|it| it.overlapping(&route, at + 1)).min()
+                    if let Some(other) =
+                        tying.flat_map(|it| it.overlapping(route.pattern(), at + 1)).min()
                     {
                         return Err(Tie::Segment(other, at));
                     }
@@ -260,24 +261,6 @@ impl Node {
         nearer.or_else(|| self.taking_rest.find(host, accept))
     }
 
-    /// A route under this node that shares a request with `route`, whose segments before `at` lead here.
-    fn overlapping(&self, route: &Route, at: usize) -> Option<RouteId> {
-        let (host, segment) = (route.host.as_ref(), route.path.segments().get(at));
-        let ending_here = || segment.is_none().then(|| self.ending_here.overlapping(host))?;
-        let own = self.taking_rest.overlapping(host).or_else(ending_here);
-        if own.is_some() || (segment.is_none() && !route.path.takes_rest()) {
-            return own;
-        }
-        let wanted = segment.map(|segment| fold_case(segment.template()));
-        let literals = self.literals.iter().map(|(text, child)| (&**text, child));
-        let named = literals.chain(self.templates.iter().flat_map(|all| all.iter()));
-        let reached =
-            named.filter(|(text, _)| wanted.as_ref().is_none_or(|it| template::overlaps(it, text)));
-        let children = reached.map(|(_, child)| child).chain(self.parameter.as_deref());
-        // The earliest route is named, so that the message does not depend on a hash map's order.
-        children.filter_map(|child| child.overlapping(route, at + 1)).min()
-    }
-
     fn literal(&self, segment: &str) -> Option<&Node> {
         if self.literals.is_empty() {
             return None;
@@ -291,7 +274,7 @@ mod tests {
     use std::borrow::Cow;
 
     use super::*;
-    use crate::policy::{HostPattern, PathPattern};
+    use crate::policy::{HostPattern, PathPattern, template};
 
     /// `line` is `METHOD PATH`, `METHOD HOST/PATH`, or either with `*` for every method.
     fn add(router: &mut Router, line: &str) -> Result<(), Tie> {

@@ -1,13 +1,20 @@
 //! Finds the routes that share requests with a pattern.
 
-use super::Router;
+use super::{Node, Router};
 use crate::policy::path::fold_case;
-use crate::policy::{Route, RoutePattern, Segment, template};
+use crate::policy::{Route, RouteId, RoutePattern, Segment, template};
 
 impl Router {
     /// The routes that share a request with `pattern` when letter case is ignored, in the policy's order.
     pub fn overlapping(&self, pattern: RoutePattern<'_>) -> Vec<&Route> {
-        let (mut found, mut pending) = (Vec::new(), vec![(&self.root, 0)]);
+        self.root.overlapping(pattern, 0).into_iter().filter_map(|id| self.route(id)).collect()
+    }
+}
+
+impl Node {
+    /// As [`Router::overlapping`], under a node that the segments before `from` lead to.
+    pub(super) fn overlapping(&self, pattern: RoutePattern<'_>, from: usize) -> Vec<RouteId> {
+        let (mut found, mut pending) = (Vec::new(), vec![(self, from)]);
         while let Some((node, at)) = pending.pop() {
             let segment = pattern.path.segments().get(at);
             let owners = segment.is_none().then_some(&node.ending_here).into_iter();
@@ -34,7 +41,7 @@ impl Router {
         }
         found.sort();
         found.dedup();
-        found.into_iter().filter_map(|id| self.route(id)).collect()
+        found
     }
 }
 

@@ -60,11 +60,6 @@ impl Owners {
         all.find(|(shape, _)| shape.ties(&wildcard.shape)).map(|(_, owner)| owner.first)
     }
 
-    /// A route that some host of `host` reaches.
-    pub fn overlapping(&self, host: Option<&HostPattern>) -> Option<RouteId> {
-        self.sharing(host).next().map(|owner| owner.first)
-    }
-
     /// The owners that some host of `host` reaches.
     pub fn sharing(&self, host: Option<&HostPattern>) -> impl Iterator<Item = &Owner> {
         let names = match host {

@@ -2,13 +2,13 @@
 //! finding has a sample request, which the real router has confirmed.
 
 use http::{HeaderMap, Method};
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::warning;
 use crate::config::{Config, Diagnostic, Span};
 use crate::policy::template::{self, HOLE};
 use crate::policy::{
     Access, AuthenticatorKind, HostPattern, Policy, Request, RequestPath, Route, Segment,
+    plain_path,
 };
 
 /// Stands for a parameter. No route is likely to have it as a literal.
@@ -16,7 +16,6 @@ const VALUE: &str = "x0";
 const ANY_HOST: &str = "host.invalid";
 const COMMON_METHODS: [Method; 5] =
     [Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE];
-const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b'/').add(b'?').add(b'#').add(b' ');
 
 pub(super) fn lint(config: &Config) -> Vec<Diagnostic> {
     let policy = &*config.policy;
@@ -68,17 +67,7 @@ fn limits_depth(closed: &Route) -> bool {
 
 /// A route that lies wholly inside a closed one can only be meant to open that part.
 fn is_exception(open: &Route, closed: &Route, method: &Method) -> bool {
-    let (inner, outer) = (open.path.segments(), closed.path.segments());
-    let has_length = match closed.path.takes_rest() {
-        true => inner.len() >= outer.len(),
-        false => inner.len() == outer.len() && !open.path.takes_rest(),
-    };
-    let includes_host = |outer: &HostPattern| {
-        open.host.as_ref().is_some_and(|inner| outer.shape().includes(&inner.shape()))
-    };
-    has_length
-        && outer.iter().zip(inner).all(|(a, b)| template::matches(a.template(), b.template()))
-        && closed.host.as_ref().is_none_or(includes_host)
+    closed.pattern().contains(open.pattern())
         && (closed.methods.is_empty() || open.methods.contains(method))
 }
 
@@ -169,14 +158,13 @@ impl Sample {
         let mut segments: Vec<String> = pairs.map(|(a, b)| common_text(a, b)).collect();
         // The bare prefix often has a route of its own.
         segments.extend((shorter.takes_rest() && longer.takes_rest()).then(|| VALUE.to_owned()));
-        let escaped = segments.iter().map(|text| utf8_percent_encode(text, ESCAPED).to_string());
         let patterns: Vec<&HostPattern> = one.host.iter().chain(&other.host).collect();
         let mut hosts =
             patterns.iter().map(|pattern| pattern.sample(VALUE)).chain([ANY_HOST.into()]);
         Some(Self {
             host: hosts.find(|host| patterns.iter().all(|pattern| pattern.matches(host)))?,
             names_host: !patterns.is_empty(),
-            path: format!("/{}", escaped.collect::<Vec<_>>().join("/")),
+            path: plain_path(&segments),
         })
     }
 
